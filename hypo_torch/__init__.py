@@ -1,0 +1,1 @@
+"""Early warning of acute hypotension from ICU waveforms and vitals."""

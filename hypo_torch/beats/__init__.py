@@ -1,0 +1,1 @@
+"""Waveforms to beats to trends."""

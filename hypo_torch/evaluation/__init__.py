@@ -1,0 +1,1 @@
+"""Splits, metrics, alarms and the report."""

@@ -1,0 +1,1 @@
+"""Windows before T0 to named columns."""

@@ -1,0 +1,98 @@
+"""What every reader yields: a record that is described at once and read on demand."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+
+#: The vitals that we know, in column order. Pressures are in mmHg, rates per minute, SpO2 in percent.
+VITALS = ("hr", "sbp", "dbp", "map", "pulse", "resp", "spo2", "cuff_sbp", "cuff_dbp", "cuff_map")
+
+#: ``abp`` is systemic arterial pressure in mmHg. ``pulsatile`` is any other signal that beats with the
+#: heart, such as a plethysmogram or an unnamed pressure: it gives beat times, never a pressure.
+Kind = Literal["ecg", "abp", "pulsatile"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kind: Kind
+    fs: float
+    unit: str
+
+
+class Waveforms(Protocol):
+    """Signals fast enough to hold beats. Sample ``i`` of a channel lies at ``start_s + i / fs``."""
+
+    @property
+    def channels(self) -> Sequence[Channel]: ...
+
+    @property
+    def start_s(self) -> float: ...
+
+    def stretches(self) -> list[tuple[float, float]]:
+        """The sorted ``(start_s, stop_s)`` pairs outside which there is no signal."""
+
+    def read(self, ranges: Sequence[tuple[int, int]], problems: list[str]) -> list[np.ndarray]:
+        """Read samples ``[first, last)`` of each channel, one range a channel, as float32.
+
+        A range may reach outside the record. Whatever is absent or unreadable is NaN, and each
+        unreadable part adds one sentence to ``problems``.
+        """
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Vitals as a monitor gave them: sorted float64 times, and float32 values with NaN for no reading."""
+
+    time_s: np.ndarray
+    values: Mapping[str, np.ndarray]
+
+
+class Numerics(Protocol):
+    """Vitals at any rate, regular or not."""
+
+    @property
+    def channels(self) -> Mapping[str, str]:
+        """The file's name for each vital that it holds."""
+
+    def read(self, problems: list[str]) -> Readings: ...
+
+
+class Annotations(Protocol):
+    """Beats that someone else found."""
+
+    def read(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each beat's time in seconds, and whether it is marked normal."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One stay of one patient. Times count seconds from its start.
+
+    Attributes:
+        files: Every file that its content comes from, whether or not it exists.
+        start: The clock time at its start, where the files give one.
+        aliases: Other names that it answers to, each with the time at which that part starts.
+    """
+
+    name: str
+    subject: str
+    duration_s: float
+    files: tuple[Path, ...]
+    start: datetime | None = None
+    waveforms: Waveforms | None = None
+    numerics: Numerics | None = None
+    annotations: Annotations | None = None
+    aliases: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A record that cannot be used, with the cause and the remedy."""
+
+    name: str
+    reason: str

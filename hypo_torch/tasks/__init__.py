@@ -1,0 +1,1 @@
+"""Episodes, cases and labels."""
