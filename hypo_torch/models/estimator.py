@@ -1,0 +1,201 @@
+"""What the learners share: scikit-learn's interface, inner folds, calibration and stored state."""
+
+import json
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+from torch import Tensor
+
+from hypo_torch.errors import HypoError
+
+BLOCK_ROWS = 1024
+# Held-out scores at or below chance give almost the same risk to every row, but keep their order.
+MIN_PLATT_SLOPE = 1e-3
+
+
+class Classifier(ClassifierMixin, BaseEstimator, ABC):
+    """A scikit-learn classifier that computes in torch. It takes arrays or tensors and returns arrays.
+
+    A subclass stores its settings and implements `_check_settings`, `_fit` and `_decide`.
+
+    Attributes:
+        classes_: The labels, sorted.
+        held_out_decision_: Each training row's decision value from a sub-model that saw no row of
+            its group. The exception is a fold that holds all of a class, as a lone group does: it
+            cannot be left out, so its values are in-sample. Not part of `state`.
+    """
+
+    class_weight: str | dict | None
+    device: str
+    seed: int
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Learn from finite, scaled rows. With no ``groups``, each row is a group of its own."""
+        self._check_settings()
+        self._require(
+            "class_weight",
+            self.class_weight in ("balanced", None) or isinstance(self.class_weight, dict),
+            "'balanced', None or a weight for each class",
+        )
+        device = self._device()
+        try:
+            rows, targets = validate_data(self, _to_host(X), _to_host(y), dtype=[np.float64, np.float32])
+            check_classification_targets(targets)
+        except ValueError as error:
+            raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
+        self.classes_, labels = np.unique(targets, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise HypoError(f"y holds one class only ({self.classes_[0]}). Add cases of another class.")
+        groups = np.arange(len(labels)) if groups is None else np.asarray(_to_host(groups))
+        if groups.shape != labels.shape:
+            raise HypoError(f"groups has shape {groups.shape} for {len(labels)} rows. Give one for each row.")
+
+        self.tensors_, held_out = self._fit(
+            torch.tensor(np.ascontiguousarray(rows), device=device),
+            torch.tensor(labels, device=device),
+            torch.tensor(compute_sample_weight(self.class_weight, targets), device=device),
+            groups,
+        )
+        scores = held_out.double().cpu().numpy()
+        classes = range(len(self.classes_))[-scores.shape[1] :]
+        platt = [_fit_platt(column, labels == label) for column, label in zip(scores.T, classes, strict=True)]
+        self.tensors_["platt"] = torch.tensor(platt, dtype=torch.float64, device=device)
+        self.held_out_decision_ = scores[:, 0] if len(self.classes_) == 2 else scores
+        return self
+
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """Return ``(n,)`` for two classes, positive for the second, and ``(n, classes)`` for more."""
+        return self._scores(X).squeeze(1).cpu().numpy()
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return the class that the decision values favour.
+
+        They reflect the class weights and the probabilities do not, so a rare class can be
+        predicted where its probability is under one half.
+        """
+        scores = self.decision_function(X)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """Return ``(n, classes)`` probabilities, from a rising sigmoid fitted to the held-out scores."""
+        scores = self._scores(X)
+        slope, offset = self.tensors_["platt"].T
+        logits = slope * scores + offset
+        if len(self.classes_) == 2:
+            return torch.cat([-logits, logits], 1).sigmoid().cpu().numpy()
+        return torch.nn.functional.logsigmoid(logits).softmax(1).cpu().numpy()
+
+    def state(self) -> dict[str, Tensor]:
+        """Return all that prediction needs besides the settings, as CPU tensors fit for safetensors."""
+        check_is_fitted(self, "tensors_")
+        schema = {"classes": self.classes_.tolist(), "columns": self.n_features_in_}
+        if hasattr(self, "feature_names_in_"):
+            schema["names"] = self.feature_names_in_.tolist()
+        state = {name: tensor.cpu().contiguous().clone() for name, tensor in self.tensors_.items()}
+        return state | {"schema": torch.tensor(list(json.dumps(schema).encode()), dtype=torch.uint8)}
+
+    def load_state(self, state: dict[str, Tensor]) -> Self:
+        """Become the fitted model whose `state` this is. The settings must be that model's."""
+        device = self._device()
+        try:
+            schema = json.loads(bytes(state["schema"].tolist()))
+            self.classes_, self.n_features_in_ = np.array(schema["classes"]), schema["columns"]
+            if "names" in schema:
+                self.feature_names_in_ = np.array(schema["names"], dtype=object)
+            self.tensors_ = {name: tensor.to(device) for name, tensor in state.items() if name != "schema"}
+            # One trial row finds a missing or misshapen tensor now, not at the first prediction.
+            trial = self._decide(torch.zeros(1, self.n_features_in_, dtype=torch.float64, device=device))
+            trial @ self.tensors_["platt"]
+        except (KeyError, RuntimeError, TypeError, ValueError) as error:
+            raise HypoError(
+                f"The stored state does not fit {self!r}: {error!r}. Restore the model or train it again."
+            ) from error
+        return self
+
+    @abstractmethod
+    def _check_settings(self) -> None:
+        """Raise `HypoError` on a setting that cannot work."""
+
+    @abstractmethod
+    def _fit(
+        self, x: Tensor, labels: Tensor, weights: Tensor, groups: np.ndarray
+    ) -> tuple[dict[str, Tensor], Tensor]:
+        """Return what becomes ``tensors_``, and the held-out scores, shaped as those of `_decide`."""
+
+    @abstractmethod
+    def _decide(self, x: Tensor) -> Tensor:
+        """Score float64 rows from ``tensors_``: ``(n, 1)`` for two classes, else ``(n, classes)``."""
+
+    def _scores(self, X: ArrayLike) -> Tensor:
+        check_is_fitted(self, "tensors_")
+        try:
+            rows = validate_data(self, _to_host(X), dtype=[np.float64, np.float32], reset=False)
+        except ValueError as error:
+            raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
+        device = self.tensors_["platt"].device
+        blocks = np.split(rows, range(BLOCK_ROWS, len(rows), BLOCK_ROWS))
+        return torch.cat([self._decide(torch.from_numpy(b.astype(np.float64)).to(device)) for b in blocks])
+
+    def _device(self) -> torch.device:
+        self._require("device", str(self.device).partition(":")[0] in ("cpu", "cuda"), "'cpu' or 'cuda'")
+        device = torch.device(self.device)
+        self._require("device", device.type == "cpu" or torch.cuda.is_available(), "'cpu': there is no GPU")
+        return device
+
+    def _require(self, name: str, holds: bool, remedy: str) -> None:
+        if not holds:
+            raise HypoError(
+                f"{type(self).__name__} cannot use {name}={getattr(self, name)!r}. Give {remedy}."
+            )
+
+    def _require_positive(self, *names: str) -> None:
+        for name in names:
+            value = getattr(self, name)
+            self._require(name, isinstance(value, Real) and 0 < float(value) < np.inf, "a number above 0")
+
+    def _require_whole(self, **minima: int) -> None:
+        for name, least in minima.items():
+            value = getattr(self, name)
+            self._require(
+                name, isinstance(value, Integral) and int(value) >= least, f"an integer from {least}"
+            )
+
+
+def inner_folds(labels: Tensor, groups: np.ndarray, folds: int, seed: int) -> tuple[Tensor, Tensor]:
+    """Deal whole groups into folds with a like mix of classes.
+
+    Returns:
+        Each row's fold, ``(n,)``, and the rows that each fold's sub-model learns from, ``(folds, n)``.
+        Those are all rows for a fold that is empty or holds the whole of a class.
+    """
+    group = np.unique(groups, return_inverse=True)[1]
+    mean_label = np.bincount(group, labels.cpu().numpy()) / np.bincount(group)
+    order = np.lexsort([np.random.default_rng(seed).random(len(mean_label)), mean_label])
+    fold = torch.tensor(order.argsort()[group] % folds, device=labels.device)
+    seen = fold != torch.arange(folds, device=labels.device)[:, None]
+    class_counts = seen.float() @ torch.nn.functional.one_hot(labels).float()
+    return fold, seen | (class_counts == 0).any(1, keepdim=True)
+
+
+def _fit_platt(scores: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
+    """Return the slope and offset of Platt's sigmoid. His soft targets keep both finite."""
+    target = np.where(positive, 1 - 1 / (positive.sum() + 2), 1 / ((~positive).sum() + 2))
+    sigmoid = LogisticRegression(C=1e4, tol=1e-6).fit(
+        np.tile(scores, 2)[:, None], np.repeat([1, 0], len(scores)), np.concatenate([target, 1 - target])
+    )
+    if sigmoid.coef_.item() < MIN_PLATT_SLOPE:
+        return MIN_PLATT_SLOPE, float(np.log(target.sum() / (1 - target).sum()))
+    return sigmoid.coef_.item(), sigmoid.intercept_.item()
+
+
+def _to_host(values: Any) -> Any:
+    return values.detach().cpu().numpy() if isinstance(values, Tensor) else values
