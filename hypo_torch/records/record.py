@@ -15,6 +15,9 @@ VITALS = ("hr", "sbp", "dbp", "map", "pulse", "resp", "spo2", "cuff_sbp", "cuff_
 #: heart, such as a plethysmogram or an unnamed pressure: it gives beat times, never a pressure.
 Kind = Literal["ecg", "abp", "pulsatile"]
 
+#: Longer than any monitored stay. Past it, a length is damage or a time in another unit.
+MAX_DURATION_S = 400 * 86_400
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -77,6 +80,7 @@ class Record:
         files: Every file that its content comes from, whether or not it exists.
         start: The clock time at its start, where the files give one.
         aliases: Other names that it answers to, each with the time at which that part starts.
+        channel_names: Every channel in its files, used or not, for messages.
     """
 
     name: str
@@ -88,6 +92,7 @@ class Record:
     numerics: Numerics | None = None
     annotations: Annotations | None = None
     aliases: Mapping[str, float] = field(default_factory=dict)
+    channel_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

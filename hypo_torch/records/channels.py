@@ -1,0 +1,153 @@
+"""Channels by name: which one is the ECG, the arterial pressure, or a vital."""
+
+import re
+from collections.abc import Sequence
+
+from hypo_torch.errors import HypoError
+from hypo_torch.records.record import VITALS, Kind, Record
+from hypo_torch.records.settings import ReadSettings
+
+
+def _spell(sites: str, endings: str) -> list[str]:
+    return [site + ending for site in sites.split() for ending in endings.split()]
+
+
+_SYSTOLIC, _DIASTOLIC, _MEAN = "sys s systolic sbp", "dias dia d diastolic dbp", "mean m mbp map"
+_ARTERIAL, _CUFF = "abp art", "cuff nbp nibp"
+
+#: Each vital's spellings in plain form, the preferred one first.
+_SPELLINGS = {
+    "hr": ["hr", "heartrate"],
+    "sbp": ["sbp", *_spell(_ARTERIAL, _SYSTOLIC)],
+    "dbp": ["dbp", *_spell(_ARTERIAL, _DIASTOLIC)],
+    "map": ["map", *_spell(_ARTERIAL, _MEAN), "mbp"],
+    "pulse": ["pulse", "pulserate"],
+    "resp": ["resp", "rr", "resprate", "respiratoryrate"],
+    "spo2": ["spo2"],
+    "cuff_sbp": _spell(_CUFF, _SYSTOLIC),
+    "cuff_dbp": _spell(_CUFF, _DIASTOLIC),
+    "cuff_map": _spell(_CUFF, _MEAN),
+}
+_PRESSURES = ("sbp", "dbp", "map")
+
+_ECG = re.compile(r"e[ck]g.*|(lead|ml)?(i|ii|iii)|av[rlf]|v[1-9]?r?|mcl\d?")
+_ABP = re.compile(r"(abp|art|bp|ibp|aobp|fap|uap)\d?|arterial(blood)?(pressure)?")
+_PULSATILE = re.compile(r"(pap|pleth|ppg|pressure)[\dlr]?")
+
+
+def plain(name: str) -> str:
+    """A name without its case, punctuation, unit in brackets or device prefix.
+
+    >>> plain("ABP Mean [mmHg]"), plain("Solar8000/ART_MBP")
+    ('abpmean', 'artmbp')
+    """
+    return _squeeze(re.sub(r"\[.*?\]|\(.*?\)|^\w{4,}/(?=\D)", "", name))
+
+
+def _squeeze(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(names) or "no channels"
+
+
+def check_overrides(settings: ReadSettings) -> None:
+    keys = ("ecg", "abp", *VITALS)
+    for key in settings.channels:
+        if key not in keys:
+            raise HypoError(f"data.channels.{key}: no such channel.\nUse one of {listing(keys)}.")
+
+
+def _wanted(key: str, settings: ReadSettings) -> list[str]:
+    wanted = settings.channels.get(key) or []
+    return [wanted] if isinstance(wanted, str) else list(wanted)
+
+
+def _matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """Brackets can be all that tells two channels apart, so they count unless nothing matches."""
+    exact = [i for i, name in enumerate(names) if _squeeze(name) == _squeeze(wanted)]
+    return exact or [i for i, name in enumerate(names) if plain(name) == _squeeze(wanted)]
+
+
+def _overridden(key: str, names: Sequence[str], settings: ReadSettings) -> list[int]:
+    """The positions of the channels that the user named for ``key``; empty if they named none."""
+    wanted = _wanted(key, settings)
+    found = [i for name in wanted for i in _matching(name, names)]
+    if wanted and not found:
+        raise HypoError(
+            f"no channel {' or '.join(wanted)} among {listing(names)}.\n"
+            f"Set data.channels.{key} to one of these, or to a list of spellings."
+        )
+    return found
+
+
+def has_vitals(names: Sequence[str], settings: ReadSettings) -> bool:
+    return any(
+        _matching(spelling, names)
+        for vital in VITALS
+        for spelling in (*_wanted(vital, settings), *_SPELLINGS[vital])
+    )
+
+
+def find_vitals(names: Sequence[str], settings: ReadSettings) -> dict[str, int]:
+    """The position in ``names`` of each vital that is there. Raises if there is none."""
+    plain_names = [plain(name) for name in names]
+    found = {}
+    for vital in VITALS:
+        known = [plain_names.index(spelling) for spelling in _SPELLINGS[vital] if spelling in plain_names]
+        if positions := _overridden(vital, names, settings) or known:
+            found[vital] = positions[0]
+    if not found:
+        raise HypoError(
+            f"no known vital among {listing(names)}.\n"
+            "Name the channels with data.channels.map=NAME and data.channels.hr=NAME."
+        )
+    if settings.allow_cuff and not found.keys() & _PRESSURES:
+        found |= {vital: found[f"cuff_{vital}"] for vital in _PRESSURES if f"cuff_{vital}" in found}
+    return found
+
+
+def _kind(name: str, unit: str) -> Kind | None:
+    name = plain(name)
+    if _ECG.fullmatch(name):
+        return "ecg"
+    if _ABP.fullmatch(name):
+        # Uncalibrated, it still shows when the heart beats, but its values are no pressures.
+        return "abp" if plain(unit) == "mmhg" else "pulsatile"
+    return "pulsatile" if _PULSATILE.fullmatch(name) else None
+
+
+def find_waveforms(names: Sequence[str], units: Sequence[str], settings: ReadSettings) -> dict[int, Kind]:
+    """The kind of each usable waveform by position, in the file's order. Raises if there is none.
+
+    Naming ``ecg`` or ``abp`` channels in the settings leaves out all others of that kind.
+    """
+    kinds = {i: kind for i, name in enumerate(names) if (kind := _kind(name, units[i]))}
+    keys: tuple[Kind, ...] = ("ecg", "abp")
+    for key in keys:
+        if chosen := _overridden(key, names, settings):
+            kinds = {i: kind for i, kind in kinds.items() if kind != key} | dict.fromkeys(chosen, key)
+    if not kinds:
+        raise HypoError(
+            f"no ECG or pressure among {listing(names)}.\n"
+            "Name the channels with data.channels.ecg=NAME and data.channels.abp=NAME."
+        )
+    return dict(sorted(kinds.items()))
+
+
+def no_pressure_reason(record: Record) -> str | None:
+    """Why the record can give no MAP, and the remedy; None if it has a channel for it."""
+    if record.waveforms and any(channel.kind == "abp" for channel in record.waveforms.channels):
+        return None
+    if record.numerics and "map" in record.numerics.channels:
+        return None
+    if record.numerics:
+        remedy = (
+            "Name the channel with data.channels.map=NAME, or allow cuff pressure with data.allow_cuff=true."
+        )
+    elif record.waveforms:
+        remedy = "If one of these is arterial pressure in mmHg, name it with data.channels.abp=NAME."
+    else:
+        return "no arterial pressure: only beat annotations are read.\nUse a record with pressure signals."
+    return f"no arterial pressure among {listing(record.channel_names)}.\n{remedy}"

@@ -1,0 +1,130 @@
+"""A range of one WFDB segment, from its signal files to float32.
+
+The common formats are decoded here, since wfdb parses the header again on every read and converts through
+float64. It decodes the rest, FLAC included.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import wfdb
+
+from hypo_torch.errors import HypoError
+from hypo_torch.records.wfdb_header import Header, Signal
+
+#: For each format that we decode: the bits of a sample, and the value that stands for no sample.
+_FORMATS = {16: (16, -32768), 80: (8, -128), 212: (12, -2048)}
+
+
+class Request(NamedTuple):
+    """Fill ``out`` with a signal's samples from sample ``first`` of the segment on."""
+
+    signal: Signal
+    first: int
+    out: np.ndarray
+
+
+def count_frames(header: Header) -> int:
+    """The header's length, or else as many frames as its first signal file holds."""
+    if header.frames or not header.signals:
+        return header.frames or 0
+    signal = header.signals[0]
+    path = header.path.with_name(signal.file)
+    if not path.is_file():
+        return 0
+    if signal.format not in _FORMATS:
+        raise HypoError(f"{header.path.name} gives no length.\nAdd the number of samples to its first line.")
+    bits, _ = _FORMATS[signal.format]
+    width = sum(other.samples_per_frame for other in header.signals if other.file == signal.file)
+    return max(path.stat().st_size - signal.offset_bytes, 0) * 8 // (bits * width)
+
+
+def fill(header: Header, frames: int, requests: Sequence[Request]) -> list[str]:
+    """Serve the requests, reading each file once. Returns a sentence for each file that fell short."""
+    groups = defaultdict(list)
+    for request in requests:
+        groups[request.signal.file, request.signal.skew_frames].append(request)
+    problems = []
+    for (file, _), group in groups.items():
+        path = header.path.with_name(file)
+        first = min(r.first // r.signal.samples_per_frame for r in group)
+        last = max(-(-(r.first + len(r.out)) // r.signal.samples_per_frame) for r in group)
+        if not path.is_file():
+            problems.append(f"{file} is missing.")
+        elif group[0].signal.format in _FORMATS:
+            problems += _fill_directly(header, frames, group, first, last)
+        else:
+            problems += _fill_with_wfdb(header, group, first, last)
+    return problems
+
+
+def _fill_directly(header: Header, frames: int, group: list[Request], first: int, last: int) -> list[str]:
+    lead = group[0].signal
+    in_file = [signal for signal in header.signals if signal.file == lead.file]
+    widths = [signal.samples_per_frame for signal in in_file]
+    width = sum(widths)
+    start, stop = first + lead.skew_frames, min(last + lead.skew_frames, frames)
+    if stop <= start:
+        return []
+    try:
+        digits = _read_digits(header.path.with_name(lead.file), in_file[0], start * width, stop * width)
+    except OSError as error:
+        return [f"{lead.file} cannot be read: {error.strerror}."]
+    table = digits[: len(digits) // width * width].reshape(-1, width)
+    for signal, first_sample, out in group:
+        column = sum(widths[: in_file.index(signal)])
+        samples = table[:, column : column + signal.samples_per_frame].reshape(-1)
+        samples = samples[first_sample - first * signal.samples_per_frame :][: len(out)]
+        out = out[: len(samples)]
+        out[:] = samples
+        out[out == _FORMATS[signal.format][1]] = np.nan
+        out -= signal.baseline
+        out /= signal.gain
+    return [f"{lead.file} is shorter than its header says."] if len(table) < stop - start else []
+
+
+def _read_digits(path: Path, signal: Signal, start: int, stop: int) -> np.ndarray:
+    """Samples ``[start, stop)`` of a file, counted across its signals; fewer if it ends early."""
+    bits, _ = _FORMATS[signal.format]
+    # Format 212 packs two samples in three bytes, so a read starts on an even sample.
+    odd = start % 2
+    with path.open("rb") as file:
+        file.seek(signal.offset_bytes + (start - odd) * bits // 8)
+        raw = file.read(-(-(stop - start + odd) * bits // 8))
+    count = len(raw) * 8 // bits
+    if signal.format == 16:
+        digits = np.frombuffer(raw, "<i2", count)
+    elif signal.format == 80:
+        digits = (np.frombuffer(raw, np.uint8) ^ 0x80).view(np.int8)
+    else:
+        digits = _unpack_212(raw, count)
+    return digits[odd:]
+
+
+def _unpack_212(raw: bytes, count: int) -> np.ndarray:
+    digits = np.empty(count, np.int16)
+    if count:
+        # The middle byte of each three holds the top four bits of both samples.
+        even = np.ndarray((count + 1) // 2, "<i2", raw, offset=0, strides=3).astype(np.int16)
+        odd = np.ndarray(count // 2, ">i2", raw, offset=1, strides=3).astype(np.int16)
+        digits[0::2] = even << 4 >> 4
+        digits[1::2] = (odd >> 4 & -256) | (odd & 255)
+    return digits
+
+
+def _fill_with_wfdb(header: Header, group: list[Request], first: int, last: int) -> list[str]:
+    columns = sorted({header.signals.index(request.signal) for request in group})
+    try:
+        record = wfdb.rdrecord(
+            str(header.path.with_suffix("")), first, last, columns, smooth_frames=False, return_res=32
+        )
+    except Exception as error:  # wfdb and libsndfile raise many types on a damaged file.
+        return [f"{group[0].signal.file} cannot be decoded: {error}."]
+    for signal, first_sample, out in group:
+        samples = record.e_p_signal[columns.index(header.signals.index(signal))]
+        samples = samples[first_sample - first * signal.samples_per_frame :][: len(out)]
+        out[: len(samples)] = samples
+    return []
