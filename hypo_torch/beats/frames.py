@@ -54,15 +54,16 @@ def cut_frames(signal: Tensor, starts: Tensor, width: int) -> Tensor:
     if part.shape[-1] < last - first:
         before = min(max(-first, 0), last - first)
         part = pad(part, (before, last - first - before - part.shape[-1]), value=math.nan)
-    return part.unfold(-1, width, 1)[..., (starts - first).to(signal.device), :]
+    return part.unfold(-1, width, 1).index_select(-2, starts - first)
 
 
-def owned(time_s: Tensor, minutes: Tensor) -> Tensor:
+def owned(time_s: Tensor, minutes: Tensor, earlier_s: float = -math.inf) -> Tensor:
     """Mark the beats that each frame keeps, so that every beat is kept once.
 
     Args:
         time_s: Each frame's beats in record time, ``(..., frames, beats)``; NaN is padding.
         minutes: The number of each frame, increasing, ``(frames,)``.
+        earlier_s: The last beat that was kept before these frames.
 
     Returns:
         A mask of the same shape. A frame reaches ``JITTER_S`` back over its border and then yields to
@@ -71,7 +72,7 @@ def owned(time_s: Tensor, minutes: Tensor) -> Tensor:
     border_s = (FRAME_S * minutes.double() - LAG_S)[:, None]
     claimed = (time_s >= border_s - JITTER_S) & (time_s < border_s + FRAME_S)
     latest_s = pad(time_s.where(claimed, -math.inf), (1, 0), value=-math.inf).amax(-1, keepdim=True)
-    taken_s = pad(latest_s, (0, 0, 1, 0), value=-math.inf)[..., :-1, :]
+    taken_s = pad(latest_s, (0, 0, 1, 0), value=earlier_s)[..., :-1, :]
     return claimed & (time_s > taken_s + JITTER_S)
 
 
