@@ -66,8 +66,8 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             groups,
         )
         scores = held_out.double().cpu().numpy()
-        classes = range(len(self.classes_))[-scores.shape[1] :]
-        platt = [_fit_platt(column, labels == label) for column, label in zip(scores.T, classes, strict=True)]
+        positive = labels[:, None] == np.arange(len(self.classes_))[-scores.shape[1] :]
+        platt = _fit_platt(scores.ravel(), positive.ravel())
         self.tensors_["platt"] = torch.tensor(platt, dtype=torch.float64, device=device)
         self.held_out_decision_ = scores[:, 0] if len(self.classes_) == 2 else scores
         return self
@@ -79,20 +79,19 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the class that the decision values favour.
 
-        They reflect the class weights and the probabilities do not, so a rare class can be
-        predicted where its probability is under one half.
+        They reflect the class weights, so the rarer of two classes can be predicted
+        where its probability is under one half.
         """
         scores = self.decision_function(X)
         return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return ``(n, classes)`` probabilities, from a rising sigmoid fitted to the held-out scores."""
-        scores = self._scores(X)
-        slope, offset = self.tensors_["platt"].T
-        logits = slope * scores + offset
-        if len(self.classes_) == 2:
-            return torch.cat([-logits, logits], 1).sigmoid().cpu().numpy()
-        return torch.nn.functional.logsigmoid(logits).softmax(1).cpu().numpy()
+        """Return ``(n, classes)`` probabilities, from a rising sigmoid fitted to the held-out scores.
+
+        More than two classes share one sigmoid. That keeps their order, so it does not undo the
+        class weights as it does for two.
+        """
+        return self._calibrate(self._scores(X)).cpu().numpy()
 
     def state(self) -> dict[str, Tensor]:
         """Return all that prediction needs besides the settings, as CPU tensors fit for safetensors."""
@@ -113,8 +112,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
                 self.feature_names_in_ = np.array(schema["names"], dtype=object)
             self.tensors_ = {name: tensor.to(device) for name, tensor in state.items() if name != "schema"}
             # One trial row finds a missing or misshapen tensor now, not at the first prediction.
-            trial = self._decide(torch.zeros(1, self.n_features_in_, dtype=torch.float64, device=device))
-            trial @ self.tensors_["platt"]
+            self._calibrate(self._decide(torch.zeros(1, self.n_features_in_, device=device).double()))
         except (KeyError, RuntimeError, TypeError, ValueError) as error:
             raise HypoError(
                 f"The stored state does not fit {self!r}: {error!r}. Restore the model or train it again."
@@ -144,6 +142,13 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         device = self.tensors_["platt"].device
         blocks = np.split(rows, range(BLOCK_ROWS, len(rows), BLOCK_ROWS))
         return torch.cat([self._decide(torch.from_numpy(b.astype(np.float64)).to(device)) for b in blocks])
+
+    def _calibrate(self, scores: Tensor) -> Tensor:
+        slope, offset = self.tensors_["platt"]
+        logits = slope * scores + offset
+        if len(self.classes_) == 2:
+            return torch.cat([-logits, logits], 1).sigmoid()
+        return torch.nn.functional.logsigmoid(logits).softmax(1)
 
     def _device(self) -> torch.device:
         self._require("device", str(self.device).partition(":")[0] in ("cpu", "cuda"), "'cpu' or 'cuda'")

@@ -101,7 +101,7 @@ class MLP(Classifier):
         logits = torch.cat([_forward(fitted, block) for block in x.split(BLOCK_ROWS)], 1)
         if not logits.isfinite().all():
             raise HypoError("The MLP's training diverged. Scale the columns or lower learning_rate.")
-        tensors = {}
+        tensors: dict[str, Tensor] = {}
         for depth, (weight, bias) in enumerate(fitted):
             tensors |= {f"weight{depth}": weight, f"bias{depth}": bias}
         return tensors, logits[fold, torch.arange(len(x), device=x.device)]

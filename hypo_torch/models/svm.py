@@ -1,5 +1,6 @@
 """The support vector machine."""
 
+import math
 import warnings
 
 import numpy as np
@@ -39,6 +40,9 @@ class SVM(Classifier):
         folds: The inner folds behind ``held_out_decision_`` and the probabilities.
         device: ``"cpu"`` or ``"cuda"``.
         seed: Draws the folds and the landmarks.
+
+    Attributes:
+        n_iter_: The steps that the solver was given, in whole rounds.
     """
 
     def __init__(
@@ -139,9 +143,14 @@ class SVM(Classifier):
             (SMO_STEPS_PER_ROUND, MAX_SMO_STEPS) if isinstance(solver, SMO) else (1, MAX_NEWTON_STEPS)
         )
         limit = self.max_iter or limit
-        rounds = [min(per_round, limit - done) for done in range(0, limit, per_round)]
-        steps = iter(rounds)
-        train(Iteration(lambda: solver.advance(next(steps))), len(rounds), solver.coefficients.device)
+        self.n_iter_ = 0
+
+        def advance() -> bool:
+            steps = min(per_round, limit - self.n_iter_)
+            self.n_iter_ += steps
+            return solver.advance(steps)
+
+        train(Iteration(advance), math.ceil(limit / per_round), solver.coefficients.device)
         if not solver.converged.all():
             warnings.warn(
                 f"The SVM has not converged in {limit} steps. Scale the columns, lower C or raise max_iter.",
