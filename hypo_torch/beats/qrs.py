@@ -14,6 +14,7 @@ from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.peaks import bridge_gaps
 
 MIN_RATE_HZ = 60.0
+WORKING_RATE_HZ = 120.0
 SEARCH_RADIUS_S = 0.06
 
 
@@ -48,16 +49,16 @@ def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
     _check_rate(fs)
     if frames.numel() == 0 or frames.shape[-1] <= 2 * round(SEARCH_RADIUS_S * fs):
         return frames.new_empty((len(frames), 0), dtype=torch.int64)
-    ecg = frames.to(torch.float32, copy=True, memory_format=torch.contiguous_format)
-    (broken,) = (~ecg.sum(-1).isfinite()).nonzero(as_tuple=True)
-    ecg[broken] = bridge_gaps(ecg[broken])
-    candidates = find_candidates(ecg, fs)
+    factor = max(1, int(fs // WORKING_RATE_HZ))
+    coarse = _coarsen(frames, factor)
+    candidates = find_candidates(coarse, fs / factor)
     if candidates.time_s.numel() == 0:
         return candidates.time_s.long()
-    (centres,) = pack(judge(candidates), [(candidates.time_s * fs).nan_to_num().round().long()])
-    peaks, deflection = _r_peaks(ecg, centres, round(SEARCH_RADIUS_S * fs))
+    centres = (candidates.time_s * fs + (factor - 1) / 2).nan_to_num().round().long()
+    (centres,) = pack(judge(candidates), [centres])
+    peaks, deflection = _r_peaks(frames, centres, round(SEARCH_RADIUS_S * fs))
     # The envelope rings on into flat and missing stretches; the samples themselves do not.
-    return pack((centres >= 0) & (deflection > 0) & frames.gather(1, peaks).isfinite(), [peaks])[0]
+    return pack((centres >= 0) & (deflection > 0), [peaks])[0]
 
 
 def _check_rate(fs: float) -> None:
@@ -68,13 +69,25 @@ def _check_rate(fs: float) -> None:
         )
 
 
-def _r_peaks(ecg: Tensor, centres: Tensor, radius: int) -> tuple[Tensor, Tensor]:
-    """The sample near each centre that lies farthest from the local mean, and how far it lies."""
-    rows, samples = ecg.shape
+def _coarsen(frames: Tensor, factor: int) -> Tensor:
+    """Sum every ``factor`` samples and bridge the gaps. The FFT then has that much less to do."""
+    phases = frames[:, : frames.shape[-1] // factor * factor].unflatten(-1, (-1, factor)).unbind(-1)
+    coarse = phases[0].to(torch.float32, copy=True)
+    for phase in phases[1:]:
+        coarse += phase
+    (broken,) = (~coarse.sum(-1).isfinite()).nonzero(as_tuple=True)
+    if len(broken):
+        coarse.index_copy_(0, broken, bridge_gaps(coarse.index_select(0, broken)))
+    return coarse
+
+
+def _r_peaks(frames: Tensor, centres: Tensor, radius: int) -> tuple[Tensor, Tensor]:
+    """The sample near each centre that lies farthest from the baseline, and how far it lies."""
+    rows, samples = frames.shape
     width = 2 * radius + 1
     starts = (centres - radius).clamp(0, samples - width)
-    row_starts = torch.arange(rows, device=ecg.device)[:, None] * samples
-    windows = ecg.view(-1).unfold(0, width, 1).index_select(0, (starts + row_starts).flatten())
-    baseline = (windows[:, :1] + windows[:, -1:]) / 2
-    deflection, offset = windows.sub_(baseline).abs_().max(-1)
+    row_starts = torch.arange(rows, device=frames.device)[:, None] * samples
+    windows = frames.reshape(-1).unfold(0, width, 1).index_select(0, (starts + row_starts).flatten())
+    baseline = windows[:, :: width - 1].nanmean(-1, keepdim=True)
+    deflection, offset = windows.sub_(baseline).abs_().nan_to_num_(0, 0).max(-1)
     return starts + offset.view_as(starts), deflection.view_as(starts)
