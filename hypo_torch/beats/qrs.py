@@ -1,6 +1,12 @@
-"""QRS detection on the FFT Hilbert envelope, after Ghaffari."""
+"""QRS detection on the FFT Hilbert envelope, after Ghaffari.
+
+Unlike the paper's detector, it thresholds the envelope against a running level, with no exponential
+stages, and has one set of settings for all records.
+"""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import torch
 from numpy.typing import ArrayLike
@@ -11,10 +17,10 @@ from hypo_torch.beats.qrs_candidates import find_candidates
 from hypo_torch.beats.qrs_rules import judge
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.arrays import as_signal
-from hypo_torch.ops.peaks import bridge_gaps
+from hypo_torch.ops.peaks import bridge_gaps, windows_at
 
 MIN_RATE_HZ = 60.0
-WORKING_RATE_HZ = 120.0
+COARSE_RATE_HZ = 120.0  # High enough that mains hum does not fold into the QRS band.
 SEARCH_RADIUS_S = 0.06
 
 
@@ -28,15 +34,18 @@ def detect_qrs(ecg: Tensor | ArrayLike, fs: float) -> Tensor:
 
     Returns:
         Sample indices, int64 ``(..., beats)``, ascending and padded with -1, on the device of ``ecg``.
-        Flat and missing stretches have no beats.
+        Flat and missing stretches have no beats. Noise is not told from an ECG, and does give beats.
 
     Example:
         >>> time_s = torch.arange(1000) / 250
         >>> detect_qrs(torch.exp(-(((time_s % 1 - 0.5) / 0.02) ** 2)), fs=250)
         tensor([125, 375, 625, 875])
     """
-    _check_rate(fs)
-    return detect_in_frames(qrs_in_frames, as_signal(ecg).detach(), fs)
+    ecg = as_signal(ecg).detach()
+    rows = ecg.reshape(math.prod(ecg.shape[:-1]), ecg.shape[-1])
+    # Cutting the coarse signal into frames copies far less than cutting the original.
+    peaks = _detect(rows, fs, partial(detect_in_frames, _complexes))
+    return peaks.reshape(*ecg.shape[:-1], peaks.shape[-1])
 
 
 def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
@@ -46,48 +55,47 @@ def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
         The samples of the R peaks, int64 ``(rows, beats)``, ascending and padded with -1.
         Flat and missing stretches have none.
     """
-    _check_rate(fs)
-    if frames.numel() == 0 or frames.shape[-1] <= 2 * round(SEARCH_RADIUS_S * fs):
-        return frames.new_empty((len(frames), 0), dtype=torch.int64)
-    factor = max(1, int(fs // WORKING_RATE_HZ))
-    coarse = _coarsen(frames, factor)
-    candidates = find_candidates(coarse, fs / factor)
-    if candidates.time_s.numel() == 0:
-        return candidates.time_s.long()
-    centres = (candidates.time_s * fs + (factor - 1) / 2).nan_to_num().round().long()
-    (centres,) = pack(judge(candidates), [centres])
-    peaks, deflection = _r_peaks(frames, centres, round(SEARCH_RADIUS_S * fs))
-    # The envelope rings on into flat and missing stretches; the samples themselves do not.
-    return pack((centres >= 0) & (deflection > 0), [peaks])[0]
+    return _detect(frames, fs, _complexes)
 
 
-def _check_rate(fs: float) -> None:
+def _detect(ecg: Tensor, fs: float, find_complexes: Callable[[Tensor, float], Tensor]) -> Tensor:
+    """Find the complexes at a low rate, then place each on the original samples ``(rows, time)``."""
     if not MIN_RATE_HZ <= fs < math.inf:
         raise HypoError(
             f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz, as a QRS complex reaches "
             f"{MIN_RATE_HZ / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
         )
+    factor, radius = max(1, int(fs // COARSE_RATE_HZ)), round(SEARCH_RADIUS_S * fs)
+    if len(ecg) == 0 or ecg.shape[-1] <= 2 * radius:
+        return ecg.new_empty((len(ecg), 0), dtype=torch.int64)
+    centres = find_complexes(_coarsen(ecg, factor), fs / factor)
+    starts = centres.clamp(min=0) * factor + factor // 2 - radius
+    deflection, offset = _largest_deflection(windows_at(ecg, starts, 2 * radius + 1))
+    # The envelope rings on into flat and missing stretches; the samples themselves do not.
+    return pack((centres >= 0) & (deflection > 0), [starts + offset])[0]
 
 
-def _coarsen(frames: Tensor, factor: int) -> Tensor:
-    """Sum every ``factor`` samples and bridge the gaps. The FFT then has that much less to do."""
-    phases = frames[:, : frames.shape[-1] // factor * factor].unflatten(-1, (-1, factor)).unbind(-1)
-    coarse = phases[0].to(torch.float32, copy=True)
-    for phase in phases[1:]:
-        coarse += phase
-    (broken,) = (~coarse.sum(-1).isfinite()).nonzero(as_tuple=True)
+def _coarsen(ecg: Tensor, factor: int) -> Tensor:
+    """Sum every ``factor`` samples, which leaves the FFT that much less to do."""
+    phases = ecg[:, : ecg.shape[-1] // factor * factor].unflatten(-1, (-1, factor)).unbind(-1)
+    total = phases[0] + phases[1] if factor > 1 else phases[0]
+    for phase in phases[2:]:
+        total += phase
+    return total.float()
+
+
+def _complexes(frames: Tensor, fs: float) -> Tensor:
+    """The sample at the middle of each QRS complex, ``(rows, beats)``, padded with -1."""
+    (broken,) = (~frames.sum(-1).isfinite()).nonzero(as_tuple=True)
     if len(broken):
-        coarse.index_copy_(0, broken, bridge_gaps(coarse.index_select(0, broken)))
-    return coarse
+        frames = frames.index_copy(0, broken, bridge_gaps(frames.index_select(0, broken)))
+    candidates = find_candidates(frames, fs)
+    centres = (candidates.time_s * fs).nan_to_num().round().long()
+    return pack(judge(candidates), [centres])[0] if centres.numel() else centres
 
 
-def _r_peaks(frames: Tensor, centres: Tensor, radius: int) -> tuple[Tensor, Tensor]:
-    """The sample near each centre that lies farthest from the baseline, and how far it lies."""
-    rows, samples = frames.shape
-    width = 2 * radius + 1
-    starts = (centres - radius).clamp(0, samples - width)
-    row_starts = torch.arange(rows, device=frames.device)[:, None] * samples
-    windows = frames.reshape(-1).unfold(0, width, 1).index_select(0, (starts + row_starts).flatten())
-    baseline = windows[:, :: width - 1].nanmean(-1, keepdim=True)
-    deflection, offset = windows.sub_(baseline).abs_().nan_to_num_(0, 0).max(-1)
-    return starts + offset.view_as(starts), deflection.view_as(starts)
+def _largest_deflection(windows: Tensor) -> tuple[Tensor, Tensor]:
+    """How far each window strays from the mean of its ends, and where. Overwrites the windows."""
+    ends = torch.stack([windows[..., i] for i in (0, 1, -2, -1)])
+    baseline = ends.nanmean(0).unsqueeze(-1)
+    return windows.sub_(baseline).abs_().nan_to_num_(0, 0).max(-1)

@@ -15,6 +15,8 @@ from hypo_torch.ops.peaks import marked_neighbours
 THRESHOLD = 0.3  # Of the level.
 #: Two peaks this close belong to one beat, unless the whole rhythm is as fast.
 PAIR_S = 0.26
+#: A longer interval is a gap, which says nothing of the rhythm.
+MAX_RR_S = 3.0
 #: A peak within so many seconds of a beat, and under such a share of its height, is its T wave.
 EARLY_T_WAVE = (0.36, 0.5)
 LATE_T_WAVE = (0.45, 0.3)
@@ -63,13 +65,13 @@ def _is_t_wave(height: Tensor, near: Neighbours, within_s: float, share: float) 
 
 def _is_atrial(height: Tensor, near: Neighbours) -> Tensor:
     """A tall P wave or an atrial pacing spike: the first of a close pair, and not much the taller."""
-    leads_pair = (near.until_s < PAIR_S) & (near.since_s > 1.25 * near.until_s)
+    leads_pair = (near.until_s < PAIR_S) & (near.since_s > 1.25 * near.until_s) & (near.since_s < MAX_RR_S)
     return leads_pair & (height < 1.3 * near.height_after)
 
 
 def _is_extra(height: Tensor, near: Neighbours, usual_rr_s: Tensor) -> Tensor:
     """The lower tail of a close pair, or a low peak for which the rhythm has no room."""
-    ends_pair = (near.since_s < PAIR_S) & (near.until_s > 1.25 * near.since_s)
+    ends_pair = (near.since_s < PAIR_S) & (near.until_s > 1.25 * near.since_s) & (near.until_s < MAX_RR_S)
     no_room = near.gap_s < ONE_INTERVAL * usual_rr_s
     return (ends_pair & (height < near.height_before)) | (no_room & (height < 0.7 * near.lower_height))
 
@@ -78,9 +80,8 @@ def _small_beats(candidates: Candidates, beats: Tensor, usual_rr_s: Tensor) -> T
     """Search the long intervals again with a lower threshold, clear of the beats at their ends."""
     height, near = candidates.height, _neighbours(candidates, beats)
     threshold = torch.minimum(0.12 * candidates.level, 0.2 * near.lower_height)
-    stands_out = height > torch.maximum(threshold, 2 * candidates.background)
     clear = (near.since_s > (0.4 * usual_rr_s).clamp(min=PAIR_S)) & (near.until_s > PAIR_S)
-    small = ~beats & stands_out & clear & (near.gap_s > ONE_INTERVAL * usual_rr_s)
+    small = ~beats & (height > threshold) & clear & (near.gap_s > ONE_INTERVAL * usual_rr_s)
     rival = _neighbours(candidates, small)
     reach_s = 0.6 * usual_rr_s
     small &= ~((rival.since_s < reach_s) & (rival.height_before > height))

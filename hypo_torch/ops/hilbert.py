@@ -60,10 +60,10 @@ def band_envelopes(x: Tensor, fs: float, bands: Sequence[Band], rate_hz: float) 
         torch.fft.rfft(x).narrow(-1, 0, bins), x.narrow(-1, 0, 1) - x.narrow(-1, size - 1, 1), ramp
     )
     gains = torch.stack([_gain(cycles * fs, band) for band in bands]) * (2 / size)
-    analytic = torch.fft.ifft(spectrum.unsqueeze(-2) * gains, steps, norm="forward")
+    analytic = torch.fft.ifft(spectrum.unsqueeze(-2) * gains.to(spectrum.dtype), steps, norm="forward")
     # Several times quicker than abs(), which guards against overflow.
-    real, imaginary = torch.view_as_real(analytic).square().unbind(-1)
-    return (real + imaginary).sqrt_(), size / steps
+    real, imaginary = torch.view_as_real(analytic).unbind(-1)
+    return (real * real).addcmul_(imaginary, imaginary).sqrt_(), size / steps
 
 
 def _gain(hz: Tensor, band: Band) -> Tensor:

@@ -47,6 +47,22 @@ def marked_neighbours(values: Tensor, marked: Tensor) -> tuple[Tensor, Tensor]:
     return slots.gather(-1, before.expand_as(values)), slots.gather(-1, after.expand_as(values))
 
 
+def windows_at(x: Tensor, starts: Tensor, width: int) -> Tensor:
+    """Copy ``(rows, n, width)`` windows from ``(rows, time)``, at least ``width`` long; NaN outside it."""
+    rows, samples = x.shape
+    inside = starts.clamp(0, samples - width)
+    row_starts = torch.arange(rows, device=x.device)[:, None] * samples
+    # Copying whole windows is much quicker than gathering samples, which only the few at the ends need.
+    windows = x.reshape(-1).unfold(0, width, 1).index_select(0, (inside + row_starts).flatten())
+    windows = windows.view(*starts.shape, width)
+    row, column = (inside != starts).nonzero(as_tuple=True)
+    if len(row):
+        index = starts[row, column, None] + torch.arange(width, device=x.device)
+        clamped = index.clamp(0, samples - 1)
+        windows[row, column] = x[row[:, None], clamped].masked_fill(index != clamped, math.nan)
+    return windows
+
+
 def bridge_gaps(x: Tensor) -> Tensor:
     """Replace what is not finite in ``(rows, time)`` by straight lines, level at a row's ends.
 

@@ -1,0 +1,1 @@
+"""Accuracy and speed beside other tools. Run each as ``python -m benchmarks.NAME``."""
