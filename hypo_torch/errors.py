@@ -7,3 +7,9 @@ class HypoError(ValueError):
 
 class WriteError(HypoError):
     """A file could not be written. No record is to blame, so it stops a cohort."""
+
+
+def require(holds: object, setting: str, wanted: str) -> None:
+    """Refuse a setting, saying what it must be."""
+    if not holds:
+        raise HypoError(f"{setting} must be {wanted}.")

@@ -1,1 +1,8 @@
 """Columns to risks."""
+
+from hypo_torch.models.estimator import Classifier
+from hypo_torch.models.mlp import MLP
+from hypo_torch.models.svm import SVM
+
+#: Each learner under the name that configs and saved models give it.
+CLASSIFIERS: dict[str, type[Classifier]] = {"mlp": MLP, "svm": SVM}

@@ -32,6 +32,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         held_out_decision_: Each training row's decision value from a sub-model that saw no row of
             its group. The exception is a fold that holds all of a class, as a lone group does: it
             cannot be left out, so its values are in-sample. Not part of `state`.
+        held_out_proba_: Those values as probabilities, ``(n, classes)``.
     """
 
     class_weight: str | dict | None
@@ -70,6 +71,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         platt = _fit_platt(scores.ravel(), positive.ravel())
         self.tensors_["platt"] = torch.tensor(platt, dtype=torch.float64, device=device)
         self.held_out_decision_ = scores[:, 0] if len(self.classes_) == 2 else scores
+        self.held_out_proba_ = self._calibrate(held_out.double()).cpu().numpy()
         return self
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:

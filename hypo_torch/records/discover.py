@@ -36,6 +36,8 @@ def find_records(
     """
     check_overrides(settings)
     root = root.expanduser().absolute()
+    if _is_run(root) and (root / "trends").is_dir():
+        root /= "trends"
     if root.is_dir():
         found = list(_search(root, settings, {path.resolve() for path in exclude}))
     else:
@@ -44,6 +46,11 @@ def find_records(
     if not found:
         raise HypoError(f"{root}: no records found.\nSet data.root to a folder with {_FORMATS}.")
     return sorted(_name_apart(found, root), key=lambda record: record.name)
+
+
+def _is_run(folder: Path) -> bool:
+    """Whether we wrote this folder. Its trends would repeat patients under other names."""
+    return os.path.isfile(folder / "run.json") and os.path.isfile(folder / "records.csv")  # noqa: PTH113
 
 
 def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
@@ -78,7 +85,8 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
         if (Path(os.path.realpath(path)) if entry.is_symlink() else real / entry.name) in passed:
             continue
         if entry.is_dir():
-            yield from _search(path, settings, passed)
+            if not _is_run(path):
+                yield from _search(path, settings, passed)
         elif path.suffix == ".hea":
             headers.append(path)
         elif table_name(path):

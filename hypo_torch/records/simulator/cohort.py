@@ -10,8 +10,6 @@ from hypo_torch.files import atomic, write_atomically
 from hypo_torch.records.simulator.patient import SimulatedPatient, simulate_patient
 from hypo_torch.records.simulator.physiology import STORIES, Physiology
 
-# Raise it whenever a seed comes to give other files, so that a stored cohort can be told from a fresh one.
-VERSION = 1
 MISSING_IN_FORMAT_16 = -32768
 
 
@@ -49,7 +47,7 @@ def _write_wfdb(folder: Path, record: str, patient: SimulatedPatient) -> None:
         digital[:] = np.fmax(np.rint(signal * gain), MISSING_IN_FORMAT_16)
         checksum = digital.sum(dtype=np.int16)
         header.append(f"{record}.dat 16 {gain}(0)/{unit} 16 0 {digital[0]} {checksum} 0 {name}")
-    header.append(f"# simulated by hypo_torch (simulator version {VERSION}); not a real patient")
+    header.append("# simulated by hypo_torch; not a real patient")
     with atomic(folder / f"{record}.dat") as scratch:
         frames.tofile(scratch)
     write_atomically(folder / f"{record}.hea", "\n".join(header) + "\n")

@@ -1,0 +1,22 @@
+# What every command takes.
+defaults:
+  - data: default
+  - _self_
+
+out: runs/${command}-${now:%Y%m%d-%H%M%S}
+overwrite: false  # Replace a finished run in `out`.
+device: auto      # auto, cpu or cuda.
+cache: null       # The cache folder. null is $XDG_CACHE_HOME/hypo_torch, or ~/.cache/hypo_torch.
+seed: 0
+
+# Hydra only composes and launches. The commands write their own folders.
+hydra:
+  run:
+    dir: .
+  sweep:
+    dir: ${out}
+    subdir: ${hydra.job.num}
+  output_subdir: null
+  callbacks:
+    sweep_table:
+      _target_: hypo_torch.pipeline.sweep.SweepTable

@@ -1,0 +1,1 @@
+folds: 5  # Cross-validation folds. A subject is in one fold only.

@@ -1,0 +1,95 @@
+"""A record once it is read: its beats and readings, and the trends that they give."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from hypo_torch.beats.frames import LAG_S
+from hypo_torch.ops.windows import bin_means
+from hypo_torch.records.record import VITALS
+
+#: Values outside these ranges come from a probe that is off or a line that is open, not from a patient.
+PLAUSIBLE = {
+    "hr": (10, 300),
+    "sbp": (10, 300),
+    "dbp": (5, 250),
+    "map": (10, 250),
+    "pulse": (10, 300),
+    "resp": (1, 100),
+    "spo2": (30, 100),
+    "cuff_sbp": (10, 300),
+    "cuff_dbp": (5, 250),
+    "cuff_map": (10, 250),
+}
+
+#: A few stray pulses in a spoilt minute must not stand for it.
+LEAST_BEATS_PER_MIN = 5
+
+
+@dataclass(frozen=True)
+class Stay:
+    """Everything that tasks and features know of one record. Times count seconds from its start.
+
+    Attributes:
+        beats: Columns with a row a beat: ``time_s``, ``minute``, ``rr_s``, ``normal``, ``hr``, ``sbp``,
+            ``dbp`` and ``map``. A row depends only on samples before the end of its ``minute``.
+        readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals.
+    """
+
+    name: str
+    subject: str
+    duration_s: float
+    beats: Mapping[str, Tensor] = field(default_factory=dict)
+    readings: Mapping[str, Tensor] = field(default_factory=dict)
+
+    @property
+    def device(self) -> torch.device:
+        return (self.beats or self.readings)["time_s"].device
+
+    def to(self, device: str | torch.device) -> Self:
+        return replace(
+            self,
+            beats={name: column.to(device) for name, column in self.beats.items()},
+            readings={name: column.to(device) for name, column in self.readings.items()},
+        )
+
+    @cached_property
+    def minutes(self) -> dict[str, Tensor]:
+        """The one-minute trends."""
+        return self.trends(60)
+
+    def trends(self, step_s: float) -> dict[str, Tensor]:
+        """Each vital's mean in every step: from beats where there are some, else from the monitor.
+
+        No step uses a sample from beyond the end of its minute. A beat is certain only a little after it
+        happened, so beats count ``LAG_S`` late. Gaps stay NaN.
+        """
+        steps = math.ceil(self.duration_s / step_s - 1e-9)
+        trends = {vital: torch.full((steps,), torch.nan, device=self.device) for vital in VITALS}
+        if self.readings:
+            # The nudge keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
+            index = ((self.readings["time_s"] + 1e-4) / step_s).floor().long()
+            for vital in self.readings.keys() & trends.keys():
+                trends[vital] = bin_means(_plausible(self.readings, vital), index, steps)
+        if self.beats:
+            known_s = torch.maximum(self.beats["time_s"] + LAG_S, self.beats["minute"] * 60)
+            index = (known_s / step_s).floor().long()
+            least = LEAST_BEATS_PER_MIN * min(step_s / 60, 1)
+            for vital in ("hr", "sbp", "dbp", "map"):
+                values = _plausible(self.beats, vital)
+                # Beats a minute is the inverse of the mean interval, not the mean of the inverses.
+                power = -1 if vital == "hr" else 1
+                means = bin_means(values**power, index, steps, least) ** power
+                trends[vital] = means.where(means.isfinite(), trends[vital])
+        return trends
+
+
+def _plausible(columns: Mapping[str, Tensor], vital: str) -> Tensor:
+    low, high = PLAUSIBLE[vital]
+    values = columns[vital].float()
+    return values.where((values >= low) & (values <= high), torch.nan)

@@ -1,0 +1,47 @@
+"""From risks to decisions: thresholds, and the Challenge's ranking rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import roc_curve
+
+from hypo_torch.errors import require
+from hypo_torch.features.table import CaseTable
+
+
+@dataclass(frozen=True)
+class Decision:
+    """``conf/decision/default.yaml`` describes each setting."""
+
+    positives: int | Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.positives is not None:
+            bounds = np.atleast_1d(self.positives)
+            valid = len(bounds) in (1, 2) and 0 <= bounds[0] <= bounds[-1]
+            require(valid, "decision.positives", "a count, or a pair of counts with the smaller first")
+
+    def threshold(self, table: CaseTable, risk: np.ndarray) -> float:
+        """Fit the threshold to the risks of training cases."""
+        return balanced_threshold(table.label == table.label.max(), risk)
+
+    def ranked(self, predictions: pd.DataFrame) -> pd.DataFrame:
+        """Call the riskiest cases positive, as many as ``positives`` allows."""
+        if self.positives is None:
+            return predictions
+        bounds = np.atleast_1d(self.positives)
+        calls = {}
+        for prefix in ("", "baseline_"):
+            rank = predictions[f"{prefix}risk"].rank(method="first", ascending=False)
+            count = np.clip(predictions[f"{prefix}predicted"].sum(), bounds[0], bounds[-1])
+            calls[f"{prefix}predicted"] = (rank <= count).astype(float).where(rank.notna())
+        return predictions.assign(**calls)
+
+
+def balanced_threshold(positive: np.ndarray, risk: np.ndarray) -> float:
+    """The threshold with the most sensitivity plus specificity, midway between the risks on either side."""
+    false_rate, true_rate, levels = roc_curve(positive, risk, drop_intermediate=False)
+    best = 1 + np.argmax((true_rate - false_rate)[1:])
+    return float(levels[best : best + 2].mean())

@@ -1,0 +1,50 @@
+"""Jousset's statistics of each vital over the last minutes, and earlier episodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from hypo_torch.beats.stay import Stay
+from hypo_torch.errors import require
+from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.ops.statistics import median_and_mad, moments, robust_slope
+from hypo_torch.ops.windows import over_windows, trailing_count, windows_before
+from hypo_torch.tasks.episodes import ahe_spans, completed_spans
+
+SPAN_MIN = 30
+
+
+@dataclass(frozen=True)
+class Jousset:
+    """Columns ``<signal>_<statistic>_<window>min``, and ``earlier_episode``."""
+
+    signals: Sequence[str] = ("hr", "resp", "sbp", "dbp", "map")
+    windows_min: Sequence[int] = (30, 120)
+    episode_memory_min: int = 600
+
+    def __post_init__(self) -> None:
+        check_signals(self.signals, "features.jousset.signals")
+        require(min(self.windows_min, default=0) >= 3, "features.jousset.windows_min", "lengths of 3 or more")
+        require(self.episode_memory_min >= 1, "features.jousset.episode_memory_min", "at least 1")
+
+    @property
+    def history_min(self) -> int:
+        return max(*self.windows_min, self.episode_memory_min + SPAN_MIN)
+
+    def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
+        signals = stack_signals(stay, self.signals)
+        columns = {
+            f"{signal}_{statistic}_{length}min": values[row]
+            for length in self.windows_min
+            for statistic, values in over_windows(_statistics, signals, minute, length).items()
+            for row, signal in enumerate(self.signals)
+        }
+        ended = completed_spans(ahe_spans(stay.minutes["map"], minutes=SPAN_MIN), SPAN_MIN)
+        earlier = (trailing_count(ended, self.episode_memory_min) > 0).float()
+        return columns | {"earlier_episode": windows_before(earlier, minute, 1).squeeze(-1)}
+
+
+def _statistics(windows: Tensor) -> dict[str, Tensor]:
+    median, mad = median_and_mad(windows)
+    return moments(windows)._asdict() | {"median": median, "mad": mad, "slope": robust_slope(windows)}

@@ -1,0 +1,72 @@
+"""A model's folder: ``model.json`` and ``weights.safetensors``. Loading one runs nothing that it names."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from safetensors import SafetensorError
+
+from hypo_torch.errors import HypoError
+from hypo_torch.models.forecaster import Forecaster
+from hypo_torch.models.learner import Learner
+
+FORMAT_VERSION = 1
+
+
+def model_files(model: Forecaster) -> dict[str, bytes]:
+    """The content of each file in the model's folder."""
+    weights = safetensors.torch.save(model.learner.state() if model.learner else {})
+    description = {
+        "format_version": FORMAT_VERSION,
+        "settings": model.settings,
+        "threshold": model.threshold,
+        "baseline_threshold": model.baseline_threshold,
+        "simulated": model.simulated,
+        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+        "columns": list(model.columns),
+        "subjects": list(model.subjects),
+    }
+    text = json.dumps(description, indent=1, allow_nan=False) + "\n"
+    return {"weights.safetensors": weights, "model.json": text.encode()}
+
+
+def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
+    """Open the model of a run folder, or a ``model`` folder itself."""
+    folder = Path(run).expanduser()
+    if (folder / "model").is_dir():
+        folder /= "model"
+    if not (folder / "model.json").is_file():
+        raise HypoError(f"{run}: no model there.\nSet run to a folder that hypo train wrote.")
+    try:
+        description = json.loads((folder / "model.json").read_bytes())
+        version = description["format_version"]
+        if version <= FORMAT_VERSION:
+            return _restore(description, (folder / "weights.safetensors").read_bytes(), device)
+    except (OSError, SafetensorError, ValueError, LookupError, TypeError, AttributeError) as error:
+        cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        raise HypoError(
+            f"{folder}: the model is damaged: {cause.rstrip('.')}.\nCopy its folder again, or train again."
+        ) from error
+    raise HypoError(
+        f"{folder}: the model has format version {version}, and this release reads up to {FORMAT_VERSION}.\n"
+        "Upgrade hypo_torch."
+    )
+
+
+def _restore(description: dict[str, Any], weights: bytes, device: str) -> Forecaster:
+    if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
+        raise ValueError("weights.safetensors does not match its checksum")
+    settings, state = description["settings"], safetensors.torch.load(weights)
+    model = Forecaster(
+        settings,
+        tuple(description["columns"]),
+        None if settings["model"]["name"] == "baseline" else Learner.from_state(state, settings, device),
+        float(description["threshold"]),
+        float(description["baseline_threshold"]),
+        tuple(description["subjects"]),
+        bool(description["simulated"]),
+    )
+    _ = model.recipe  # Bad settings are damage too, and should show now.
+    return model

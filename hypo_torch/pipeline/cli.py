@@ -1,0 +1,55 @@
+"""The ``hypo`` command. It imports nothing heavy until there is work to do."""
+
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from hypo_torch.errors import HypoError
+from hypo_torch.pipeline.text import printable
+
+COMMANDS = ("extract", "train", "evaluate")
+
+HELP = """\
+Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
+
+Usage: hypo COMMAND [KEY=VALUE ...]
+
+Commands:
+  extract   Write each record's beats and trends.
+  train     Cross-validate a model by patient beside the MAP baseline, and save it.
+  evaluate  Score a saved model on other labelled records.
+
+Examples:
+  hypo train                                       # on a simulated cohort
+  hypo train data.root=records out=runs/first
+  hypo train data.root=records data.cases=cases.csv model=mlp
+  hypo train -m model=svm,mlp out=runs/sweep       # a sweep
+  hypo evaluate run=runs/first data.root=others
+  hypo extract data.root=records out=extracted
+
+hypo COMMAND --help lists every key of that command.
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    command, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "help"):
+        print(HELP, end="")
+        return 0
+    if command == "--version":
+        print(version("hypo-torch"))
+        return 0
+    try:
+        if command not in COMMANDS:
+            raise HypoError(f"{command!r} is not a command.\nChoose one of {', '.join(COMMANDS)}.")
+        from hypo_torch.pipeline.launch import launch
+
+        launch(command, rest)
+    except HypoError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    return 0

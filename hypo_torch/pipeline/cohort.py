@@ -1,0 +1,135 @@
+"""A command's records: found, matched with the cases table, read, and turned into cases."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hypo_torch.beats.reading import read_stays
+from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.stay import Stay
+from hypo_torch.errors import HypoError
+from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.pipeline import console
+from hypo_torch.pipeline.ledger import UNLISTED, Ledger
+from hypo_torch.pipeline.machine import cache_folder, choose_device
+from hypo_torch.pipeline.run_folder import RunFolder, is_finished
+from hypo_torch.pipeline.simulated import SimulatedCohort
+from hypo_torch.records.cases import Case, read_cases, resolve_t0
+from hypo_torch.records.channels import no_pressure_reason
+from hypo_torch.records.discover import find_records
+from hypo_torch.records.record import Record, Skipped
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.registry import construct
+
+_COHORT_KEYS = ("root", "cases", "simulated")
+
+
+class Cohort:
+    """The records that a config names. Whatever happens to one goes into ``records.csv``."""
+
+    def __init__(self, config: Mapping[str, Any], beats: Mapping[str, Any], folder: RunFolder) -> None:
+        data, cache = config["data"], cache_folder(config)
+        self.device = choose_device(config["device"])
+        self.simulated = data["root"] is None
+        self.ledger = Ledger()
+        self._folder = folder
+        self._beats = construct(BeatSettings, "beats", beats)
+        settings = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
+        table = None if data["cases"] is None else Path(str(data["cases"])).expanduser()
+        cases = None if table is None else read_cases(table, settings)
+        if self.simulated:
+            self._root = construct(SimulatedCohort, "data.simulated", data["simulated"]).folder(cache)
+        else:
+            self._root = Path(str(data["root"]))
+        found = find_records(self._root, settings, exclude=[folder.path, cache, *filter(None, [table])])
+        self.records = [record for record in found if isinstance(record, Record)]
+        self._skipped = {record.name for record in found if isinstance(record, Skipped)}
+        for record in found:
+            if isinstance(record, Skipped):
+                self.ledger.note(record.name, record.reason)
+        self._listed = None if cases is None else self._match(cases)
+
+    def stays(self) -> Iterator[tuple[Record, Stay]]:
+        outcomes = read_stays(self.records, self._beats, self.device)
+        for record, stay, problems in console.track(outcomes, "Reading records", len(self.records)):
+            self.ledger.note(record.name, *problems)
+            if stay is not None:
+                yield record, stay
+
+    def table(self, recipe: Recipe) -> CaseTable:
+        """The cases of all usable records, with their features."""
+        if recipe.task.needs_map:
+            self._keep({record.name: no_pressure_reason(record) for record in self.records})
+        tables = []
+        for record, stay in self.stays():
+            try:
+                table = recipe.table(stay, None if self._listed is None else self._listed[record.name])
+            except HypoError as error:
+                self.ledger.note(record.name, str(error))
+                continue
+            unusable = table.cases[~table.usable]
+            self.ledger.note(
+                record.name, *(f"T0 at {c.t0_s:.10g} s: {c.reason}." for c in unusable.itertuples())
+            )
+            tables.append(table)
+            if table.usable.any():
+                self.ledger.use(record, stay)
+        self.account()
+        return CaseTable.join(tables)
+
+    def account(self) -> None:
+        """Say what became of the records, and stop if none was of use."""
+        if not self.ledger:
+            if not is_finished(self._folder.path):
+                self.write_records()
+            raise HypoError(f"{self._root}: no usable record.\n{self.ledger.troubles()}")
+        self.ledger.report()
+
+    def write_records(self) -> None:
+        self._folder.write_csv("records.csv", self.ledger.frame())
+
+    def _keep(self, reasons: Mapping[str, str | None]) -> None:
+        """Leave out each record that has a reason."""
+        for name, reason in reasons.items():
+            if reason:
+                self.ledger.note(name, reason)
+        self.records = [record for record in self.records if not reasons[record.name]]
+
+    def _match(self, cases: list[Case]) -> dict[str, list[Case]]:
+        """Give each record its rows of the cases table, and the subject that they name."""
+        by_name = {alias: record for record in self.records for alias in (*record.aliases, record.name)}
+        listed: dict[str, list[Case]] = defaultdict(list)
+        mentioned = set()
+        for case in cases:
+            spellings = (case.record, case.record.replace("/", "__"), case.record.rpartition("/")[2])
+            name = next((name for name in spellings if name in by_name or name in self._skipped), None)
+            if name is None:
+                self.ledger.note(
+                    case.record, f"in the cases table, but not found in {self._root}. Check its name."
+                )
+            elif record := by_name.get(name):
+                mentioned.add(record.name)
+                try:
+                    listed[record.name].append(_located(replace(case, record=name), record))
+                except HypoError as error:
+                    self.ledger.note(record.name, str(error))
+        self._keep({record.name: None if record.name in mentioned else UNLISTED for record in self.records})
+        self.records = [_with_subject(r, listed[r.name]) for r in self.records if listed[r.name]]
+        return listed
+
+
+def _located(case: Case, record: Record) -> Case:
+    event_s = None if case.event_s is None else case.event_s + record.aliases.get(case.record, 0.0)
+    return replace(case, t0_s=resolve_t0(case, record), event_s=event_s)
+
+
+def _with_subject(record: Record, cases: list[Case]) -> Record:
+    subjects = sorted({case.subject for case in cases if case.subject})
+    if len(subjects) > 1:
+        raise HypoError(
+            f"{record.name}: the cases table gives it more than one subject: {', '.join(subjects)}.\n"
+            "Correct the table, or the record could be on both sides of a split."
+        )
+    return replace(record, subject=subjects[0]) if subjects else record

@@ -1,0 +1,49 @@
+"""``hypo evaluate``: score a saved model on other records."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hypo_torch.errors import HypoError, require
+from hypo_torch.evaluation.decisions import Decision
+from hypo_torch.evaluation.metrics import summarise
+from hypo_torch.models.storage import load_model
+from hypo_torch.pipeline import console
+from hypo_torch.pipeline.cohort import Cohort
+from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.pipeline.run_folder import RunFolder
+from hypo_torch.registry import construct
+
+
+def evaluate(config: Mapping[str, Any]) -> None:
+    require(config["run"], "run", "a folder that hypo train wrote")
+    model = load_model(str(config["run"]), choose_device(config["device"]))
+    decision = construct(Decision, "decision", config["decision"])
+    folder = RunFolder(config)
+    if folder.path.resolve() == Path(str(config["run"])).expanduser().resolve():
+        raise HypoError(
+            f"{folder.path}: out is the model's own run, which would be lost.\nChoose another out."
+        )
+    cohort = Cohort(config, model.settings["beats"], folder)
+    table = cohort.table(model.recipe)
+    if not table.labelled.any():
+        raise HypoError(
+            f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"
+            "Give a label column in data.cases."
+        )
+
+    predictions = decision.ranked(model.predict(table))
+    seen = model.count_seen(table.subject)
+    metrics = summarise(predictions) | {"simulated": cohort.simulated, "subjects_seen_in_training": seen}
+    folder.write_predictions(predictions)
+    folder.write_json("metrics.json", metrics)
+    cohort.write_records()
+    folder.finish(cohort.simulated)
+    console.say(f"Wrote {folder.path}")
+    if model.simulated and not cohort.simulated:
+        console.say("Warning: this model was trained on simulated data.")
+    if seen:
+        console.say(
+            f"Warning: {seen} of these subjects have the name of a training subject. They flatter it."
+        )
+    console.show_scores(metrics, model.settings["model"]["name"], f"scored with {config['run']}")

@@ -1,0 +1,26 @@
+"""Users' text stays text, wherever it is shown."""
+
+import hashlib
+import re
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def spreadsheet_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    text = printable(text).replace("\n", " ")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def file_stem(name: str) -> str:
+    """A record's name as part of a file's name: never a path, and different for different names."""
+    stem = re.sub(r'^\.|[\x00-\x1f\x7f/\\:*?"<>|~\ud800-\udfff]', "_", name)
+    stem = stem.encode()[:160].decode(errors="ignore")
+    if stem == name:
+        return name
+    return f"{stem}~{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:10]}"

@@ -1,0 +1,58 @@
+"""Acute hypotensive episodes in one-minute MAP."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.windows import forward_count, trailing_count
+
+
+def ahe_spans(
+    map_mmhg: Tensor,
+    *,
+    ceiling_mmhg: float = 60.0,
+    floor_mmhg: float = 10.0,
+    minutes: int = 30,
+    share: float = 0.9,
+) -> Tensor:
+    """Mark each minute at which a hypotensive span starts.
+
+    A span is ``minutes`` consecutive minutes of which at least ``share`` lie between the floor and the
+    ceiling, inclusive. The floor is there because monitors write 0 for a disconnected line.
+
+    Args:
+        map_mmhg: One-minute mean arterial pressure, ``(..., minutes)``; NaN where missing.
+
+    Returns:
+        A mask of the same shape. Missing minutes, and those past the end, count as not hypotensive.
+
+    >>> ahe_spans([80.0] * 10 + [55.0] * 27 + [80.0] * 10).nonzero().flatten()
+    tensor([ 7,  8,  9, 10])
+    """
+    map_mmhg = as_signal(map_mmhg)
+    low = (map_mmhg >= floor_mmhg) & (map_mmhg <= ceiling_mmhg)
+    return forward_count(low, minutes) >= math.ceil(share * minutes - 1e-9)
+
+
+def inside_episodes(spans: Tensor, minutes: int) -> Tensor:
+    """Mark every minute that a span covers."""
+    return trailing_count(spans, minutes) > 0
+
+
+def episode_onsets(spans: Tensor, minutes: int) -> Tensor:
+    """Mark the start of each span that overlaps no earlier one."""
+    return spans & (trailing_count(spans, minutes) == 1)
+
+
+def completed_spans(spans: Tensor, minutes: int) -> Tensor:
+    """Mark each minute that is the last of a span. Unlike a span's start, this is known when it happens."""
+    return pad(spans, (minutes - 1, 0))[..., : spans.shape[-1]]
+
+
+def minutes_since(mask: Tensor) -> Tensor:
+    """Minutes since the latest mark, as floats; infinite before the first."""
+    minute = torch.arange(mask.shape[-1], device=mask.device, dtype=torch.float32)
+    return minute - minute.where(mask, -torch.inf).cummax(-1).values

@@ -1,0 +1,45 @@
+"""Small made-up stays and cohorts, quick enough for any test."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from hypo_torch.beats.stay import Stay
+
+
+def stay(name="a", step_s=60, **vitals):
+    """A stay with a reading of each given vital every `step_s`."""
+    values = {
+        vital: torch.tensor(np.asarray(column), dtype=torch.float32) for vital, column in vitals.items()
+    }
+    count = len(next(iter(values.values())))
+    time_s = torch.arange(count, dtype=torch.float64) * step_s
+    return Stay(name, name, float(count * step_s), readings={"time_s": time_s, **values})
+
+
+def vitals(seed, minutes=360, episode=False):
+    """One-minute vitals. Before an episode the heart rate climbs, which the MAP baseline cannot see."""
+    rng = np.random.default_rng(seed)
+    minute = np.arange(minutes)
+    map_mmhg = rng.uniform(72, 90) + rng.normal(0, 3, minutes)
+    hr = rng.uniform(70, 80) + rng.normal(0, 3, minutes)
+    if episode:
+        onset = rng.integers(minutes // 2, minutes * 2 // 3)
+        map_mmhg -= np.interp(minute, [onset - 70, onset], [0, 6], right=0)
+        hr += np.interp(minute, [onset - 80, onset - 40], [0, 25], right=0) + 25 * (
+            abs(minute - onset + 20) < 20
+        )
+        map_mmhg[onset : onset + 45] = rng.normal(52, 2, 45)
+    columns = {"hr": hr, "sbp": map_mmhg + 35, "dbp": map_mmhg - 17, "map": map_mmhg}
+    return {vital: column.round(1) for vital, column in columns.items()}
+
+
+def ward(records=20, minutes=360):
+    """A long table with two records a subject. Three records in four have an episode."""
+    return pd.concat(
+        pd.DataFrame(
+            {"record": f"r{i:02}", "subject": f"s{i // 2}", "minute": np.arange(minutes)}
+            | vitals(i, minutes, episode=i % 4 > 0)
+        )
+        for i in range(records)
+    )
