@@ -12,6 +12,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from hypo_torch.beats.windows import windows_at
+
 FRAME_S = 60.0
 #: What a frame sees of the minute before it, so that filters and thresholds settle.
 CONTEXT_S = 12.0
@@ -54,7 +56,9 @@ def cut_frames(signal: Tensor, starts: Tensor, width: int) -> Tensor:
     if part.shape[-1] < last - first:
         before = min(max(-first, 0), last - first)
         part = pad(part, (before, last - first - before - part.shape[-1]), value=math.nan)
-    return part.unfold(-1, width, 1).index_select(-2, starts - first)
+    rows = part.reshape(-1, last - first)
+    frames = windows_at(rows, (starts - first).expand(len(rows), -1), width)
+    return frames.view(*signal.shape[:-1], len(starts), width)
 
 
 def owned(time_s: Tensor, minutes: Tensor, earlier_s: float = -math.inf) -> Tensor:

@@ -87,7 +87,8 @@ def _merge(ecg: Beats, pulses: Beats) -> Beats:
     ecg = _select(ecg, trusted)
 
     _, before_s, after_s = _around(pulses.time_s, ecg.time_s)
-    period_s = _median(pulses.time_s - shifted(pulses.time_s, 1))
+    # The longer period, so that a channel that counts each pulse twice adds nothing to a whole ECG.
+    period_s = _period_s(pulses).fmax(_period_s(ecg))
     apart = before_s.minimum(after_s) > (period_s / 2).clamp(min=MIN_INTERVAL_S)
     pulses = _select(pulses, apart & (before_s + after_s > MISSED_PERIODS * period_s))
 
@@ -126,6 +127,10 @@ def _nearest(time_s: Tensor, others_s: Tensor) -> tuple[Tensor, Tensor]:
     """The index of the nearest of the others, and its distance, which is infinite where there is none."""
     count, before_s, after_s = _around(time_s, others_s)
     return count - (before_s < after_s).long(), before_s.minimum(after_s)
+
+
+def _period_s(beats: Beats) -> Tensor:
+    return _median(beats.time_s - shifted(beats.time_s, 1))
 
 
 def _median(column: Tensor) -> Tensor:

@@ -75,7 +75,7 @@ def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulse
     peak, sbp, flat_top_s = _tops(frames, upstroke, shifted(onset, -1, -1), fs)
     mean, period_s = _means(bridged, onset, fs)
     mean = mean.masked_fill(shifted(gap_before(frames, onset), -1, False), math.nan)
-    usable = plausible(Measures(sbp, dbp, mean, period_s, flat_top_s))
+    usable = plausible(Measures(sbp, dbp, mean, period_s, (peak - onset) / fs, flat_top_s))
     pressures = sbp, dbp, mean if settings.map_from == "mean" else (sbp + 2 * dbp) / 3
     is_pulse = (quality >= MIN_QUALITY) & (sbp > dbp)
     return Pulses(*pack(is_pulse, [onset, peak, *(p.where(usable, math.nan) for p in pressures), usable]))

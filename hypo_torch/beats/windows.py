@@ -8,11 +8,12 @@ from torch.nn.functional import pad
 
 
 def windows_at(signal: Tensor, starts: Tensor, width: int) -> Tensor:
-    """Copy ``(rows, beats, width)`` out of ``(rows, time)``. A window that would leave its row is moved in."""
+    """Copy ``(rows, beats, width)`` out of ``(rows, time)``. A window is moved to stay in its row."""
     rows, samples = signal.shape
     flat_starts = (
         starts.clamp(0, samples - width) + torch.arange(rows, device=signal.device)[:, None] * samples
     )
+    # Along any dimension but the first, index_select would copy every overlapping window.
     windows = signal.reshape(-1).unfold(0, width, 1).index_select(0, flat_starts.flatten())
     return windows.view(*starts.shape, width)
 
