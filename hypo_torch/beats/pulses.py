@@ -50,7 +50,7 @@ def detect_pulses(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "mean")
 
     Example:
         >>> seconds = torch.arange(1250) / 125
-        >>> pulses = detect_pulses(100 - 20 * torch.cos(2 * math.pi * seconds), fs=125)
+        >>> pulses = detect_pulses(100 - 20 * torch.cos(4 * math.pi * seconds), fs=125)
         >>> [round(float(mmhg[4])) for mmhg in (pulses.sbp, pulses.dbp, pulses.map)]
         [120, 80, 100]
     """
