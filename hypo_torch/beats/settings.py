@@ -1,6 +1,7 @@
 """The choices that change a record's beats."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from hypo_torch.errors import HypoError
 
@@ -11,10 +12,18 @@ class BeatSettings:
 
     Attributes:
         map_from: ``mean`` is the mean pressure from one onset to the next; ``formula`` is (SBP + 2 DBP) / 3.
+        detector: The QRS detector: ours (``hilbert``), Ghaffari's (``mht``) or ``pan_tompkins``.
+        mains_hz: The hum that is cancelled before ``pan_tompkins``: 50, 60, or None to skip that stage.
     """
 
     map_from: str = "mean"
+    detector: Literal["hilbert", "mht", "pan_tompkins"] = "hilbert"
+    mains_hz: int | None = 50
 
     def __post_init__(self) -> None:
         if self.map_from not in ("mean", "formula"):
             raise HypoError(f"beats.map_from is {self.map_from!r}. Choose mean or formula.")
+        if self.detector not in ("hilbert", "mht", "pan_tompkins"):
+            raise HypoError(f"beats.detector is {self.detector!r}. Choose hilbert, mht or pan_tompkins.")
+        if self.mains_hz not in (50, 60, None):
+            raise HypoError(f"beats.mains_hz is {self.mains_hz!r}. Choose 50, 60 or null.")
