@@ -29,4 +29,5 @@ def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: B
     unknown = torch.full_like(quality, math.nan)
     pressures = (pulses.sbp, pulses.dbp, pulses.map) if channel.kind == "abp" else (unknown,) * 3
     time_s = (first_s.unsqueeze(-1) + sample.double() / channel.fs).where(sample >= 0, math.nan)
-    return Beats(time_s, gap_before(frames, sample), quality, *pressures)
+    from_ecg = (sample >= 0) & (channel.kind == "ecg")
+    return Beats(time_s, gap_before(frames, sample), quality.clamp(0, 1), from_ecg, *pressures)

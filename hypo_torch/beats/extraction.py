@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,11 @@ from hypo_torch.records.record import Channel, Record, Waveforms
 CHUNK_SAMPLES = 2**23
 
 
+STRETCH_S = 10
+
+Columns = dict[str, Tensor]
+
+
 class Extracted(NamedTuple):
     """A record's beats, or None where it failed, and whatever went wrong on the way.
 
@@ -39,14 +45,21 @@ class Extracted(NamedTuple):
 
     - ``time_s``: float64. The R peak, or its estimate from the pulse where no ECG shows it.
     - ``minute``: int64. The row depends only on samples before ``60 * (minute + 1)`` seconds.
-    - ``rr_s``, ``hr``: from the beat before; NaN for the first beat and across a gap.
-    - ``normal``: whether that interval is known, and neither ectopic nor missed.
-    - ``sbp``, ``dbp``, ``map``: of the beat's pulse, in mmHg; NaN where unknown or an artefact.
+    - ``rr_s``, ``hr``: from the beat before; NaN for the first beat and across a gap or noise.
+    - ``normal``: whether that interval is fit for heart rate variability.
+    - ``ectopic``, ``missed``: whether the beat came early, or one seems to be missing before it.
+    - ``quality``: from 0 to 1, that of the channel which gave the beat; 1 for an annotation.
+    - ``from_ecg``: False where a pulse gave the time.
+    - ``sbp``, ``dbp``, ``map``, ``pp``: of the beat's pulse, in mmHg; NaN where unknown or an artefact.
+
+    ``quality`` holds the start ``time_s`` of each 10 s stretch that was read, and each channel's index
+    from 0 to 1 under its name. It is empty without waveforms.
     """
 
     record: Record
-    beats: dict[str, Tensor] | None
+    beats: Columns | None
     problems: list[str]
+    quality: Columns
 
 
 def extract_beats(
@@ -55,44 +68,59 @@ def extract_beats(
     """Yield the beats of each record, in order. One with neither annotations nor waveforms has zero rows."""
     for record in records:
         problems: list[str] = []
+        beats: Columns | None = None
+        quality: Columns = {}
         try:
-            beats = _record_beats(record, settings, device, problems)
+            beats, quality = _record_beats(record, settings, device, problems)
         except HypoError as error:
-            beats = None
             problems.append(str(error))
         except Exception as error:
             # A damaged file can fail anywhere inside a library, and must not stop the cohort.
-            beats = None
             problems.append(f"{record.name}: no beats, because of {type(error).__name__}: {error}")
-        yield Extracted(record, beats, list(dict.fromkeys(problems)))
+        yield Extracted(record, beats, list(dict.fromkeys(problems)), quality)
 
 
 def _record_beats(
     record: Record, settings: BeatSettings, device: torch.device, problems: list[str]
-) -> dict[str, Tensor]:
+) -> tuple[Columns, Columns]:
     if record.annotations is not None:
-        return _from_annotations(*record.annotations.read())
+        return _from_annotations(*record.annotations.read()), {}
     if record.waveforms is not None and record.waveforms.channels:
         parts = list(_from_waveforms(record.waveforms, settings, device, problems))
         if parts:
-            return _table(*(torch.cat(column) for column in zip(*parts, strict=True)))
-    return _from_annotations(np.empty(0), np.empty(0))
+            *beats, minute, start_s, quality = (torch.cat(column) for column in zip(*parts, strict=True))
+            names = _unique(["time_s", *(channel.name for channel in record.waveforms.channels)])
+            inside = start_s < record.duration_s
+            stretches = {name: c[inside] for name, c in zip(names, [start_s, *quality.T], strict=True)}
+            return _table(Beats(*beats), minute), stretches
+    return _from_annotations(np.empty(0), np.empty(0)), {}
 
 
-def _table(
-    time_s: Tensor, minute: Tensor, after_gap: Tensor, sbp: Tensor, dbp: Tensor, map_mmhg: Tensor
-) -> dict[str, Tensor]:
-    rr_s, normal = intervals(time_s, after_gap)
-    timing = {"time_s": time_s, "minute": minute, "rr_s": rr_s, "normal": normal, "hr": 60 / rr_s}
-    return timing | {"sbp": sbp, "dbp": dbp, "map": map_mmhg}
+def _unique(names: list[str]) -> list[str]:
+    """Number the repeats: ``Pressure``, ``Pressure_2``."""
+    unique: list[str] = []
+    for name in names:
+        spellings = chain([name], (f"{name}_{number}" for number in count(2)))
+        unique.append(next(spelling for spelling in spellings if spelling not in unique))
+    return unique
 
 
-def _from_annotations(times_s: np.ndarray, marked_normal: np.ndarray) -> dict[str, Tensor]:
+def _table(beats: Beats, minute: Tensor) -> Columns:
+    timing = intervals(beats.time_s, beats.after_gap, beats.from_ecg)
+    return (
+        {"time_s": beats.time_s, "minute": minute, **timing._asdict(), "hr": 60 / timing.rr_s}
+        | {"quality": beats.quality, "from_ecg": beats.from_ecg}
+        | {"sbp": beats.sbp, "dbp": beats.dbp, "map": beats.map, "pp": beats.sbp - beats.dbp}
+    )
+
+
+def _from_annotations(times_s: np.ndarray, marked_normal: np.ndarray) -> Columns:
     time_s, order = torch.tensor(times_s, dtype=torch.float64, device="cpu").sort(stable=True)
     marked = torch.tensor(marked_normal, dtype=torch.bool, device="cpu")[order]
-    minute = ((time_s + LAG_S) / FRAME_S).floor().long()
+    sure = torch.ones_like(marked)
     unknown = (torch.full_like(time_s, math.nan, dtype=torch.float32) for _ in range(3))
-    table = _table(time_s, minute, torch.zeros_like(marked), *unknown)
+    minute = ((time_s + LAG_S) / FRAME_S).floor().long()
+    table = _table(Beats(time_s, ~sure, sure.float(), sure, *unknown), minute)
     table["normal"] &= marked & shifted(marked, 1, False)
     return table
 
@@ -100,18 +128,17 @@ def _from_annotations(times_s: np.ndarray, marked_normal: np.ndarray) -> dict[st
 def _from_waveforms(
     waveforms: Waveforms, settings: BeatSettings, device: torch.device, problems: list[str]
 ) -> Iterator[list[Tensor]]:
-    """Yield the arguments of :func:`_table` for each chunk."""
+    """For each chunk: the beats' columns, their minutes, and the stretches' starts and quality."""
     latest_s = -math.inf
     for chunk in _chunks(waveforms):
         minutes = torch.arange(chunk.start, chunk.stop, device=device)
-        beats = _chunk_beats(waveforms, minutes, settings, problems)
+        beats, quality = _chunk_beats(waveforms, minutes, settings, problems)
         keep = owned(beats.time_s, minutes, latest_s) & (beats.time_s >= 0)
-        minute = minutes.unsqueeze(-1).expand_as(keep)
         (kept,) = keep.flatten().nonzero(as_tuple=True)
-        columns = beats.time_s, minute, beats.after_gap, beats.sbp, beats.dbp, beats.map
-        part = [column.flatten().index_select(0, kept).cpu() for column in columns]
+        part = [c.flatten().index_select(0, kept).cpu() for c in (*beats, minutes[:, None].expand_as(keep))]
         latest_s = float(part[0][-1]) if len(kept) else latest_s
-        yield part
+        start_s = chunk.start * FRAME_S + STRETCH_S * torch.arange(len(quality), device="cpu").double()
+        yield [*part, start_s, quality.cpu()]
 
 
 def _chunks(waveforms: Waveforms) -> Iterator[range]:
@@ -128,16 +155,23 @@ def _chunks(waveforms: Waveforms) -> Iterator[range]:
             yield run[first : first + size]
 
 
-def _chunk_beats(waveforms: Waveforms, minutes: Tensor, settings: BeatSettings, problems: list[str]) -> Beats:
+def _chunk_beats(
+    waveforms: Waveforms, minutes: Tensor, settings: BeatSettings, problems: list[str]
+) -> tuple[Beats, Tensor]:
     """Read consecutive frames and fuse the beats of their channels."""
     channels = waveforms.channels
     starts = [frame_starts(minutes, channel.fs, waveforms.start_s) for channel in channels]
     ranges = [(int(s[0]), int(s[-1]) + frame_width(c.fs)) for s, c in zip(starts, channels, strict=True)]
     found: dict[str, list[Beats]] = {"ecg": [], "abp": [], "pulsatile": []}
+    rated = []
     for channel, start, samples in zip(channels, starts, waveforms.read(ranges, problems), strict=True):
         signal = as_signal(samples).to(minutes.device)
         found[channel.kind].append(_in_tiles(signal, start, waveforms.start_s, channel, settings))
-    return fuse(found["ecg"], found["abp"], found["pulsatile"])
+        last = found[channel.kind][-1]
+        stretch = ((last.time_s - FRAME_S * minutes[:, None]) / STRETCH_S).floor()
+        inside = stretch[:, None] == torch.arange(6, device=minutes.device)[:, None]
+        rated.append(last.quality[:, None].where(inside, math.nan).nanmean(-1).nan_to_num().flatten())
+    return fuse(found["ecg"], found["abp"], found["pulsatile"]), torch.stack(rated, -1)
 
 
 def _in_tiles(

@@ -32,6 +32,7 @@ class Beats(NamedTuple):
     """Float64, in record time."""
     after_gap: Tensor
     quality: Tensor
+    from_ecg: Tensor
     sbp: Tensor
     dbp: Tensor
     map: Tensor
@@ -106,7 +107,7 @@ def _with_pressures(beats: Beats, abp: Beats) -> Beats:
         for column in (abp.sbp, abp.dbp, abp.map, pulse_distance_s)
     )
     apart = (distance_s > ATTACH_S) | (distance_s > least_s)
-    return Beats(*beats[:3], *(mmhg.masked_fill(apart, math.nan) for mmhg in (sbp, dbp, map_mmhg)))
+    return Beats(*beats[:4], *(mmhg.masked_fill(apart, math.nan) for mmhg in (sbp, dbp, map_mmhg)))
 
 
 def _select(beats: Beats, keep: Tensor) -> Beats:
