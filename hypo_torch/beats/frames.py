@@ -23,8 +23,11 @@ LAG_S = 3.0
 JITTER_S = 0.15
 
 #: A CPU is quickest on tiles that stay in its cache; a GPU needs large ones to keep busy.
-CPU_TILE_SAMPLES = 2**19
+CPU_TILE_SAMPLES = 2**20
 GPU_TILE_SAMPLES = 2**25
+
+Cutter = Callable[[Tensor, Tensor, int], Tensor]
+"""Takes what :func:`cut_frames` takes, and returns the frames in the form that a detector wants."""
 
 
 def frame_count(duration_s: float) -> int:
@@ -44,9 +47,14 @@ def frame_starts(minutes: Tensor, fs: float, start_s: float = 0.0) -> Tensor:
     return stops - frame_width(fs)
 
 
+def tile_samples(device: torch.device) -> int:
+    """How many samples to work on at once."""
+    return CPU_TILE_SAMPLES if device.type == "cpu" else GPU_TILE_SAMPLES
+
+
 def frames_per_tile(fs: float, device: torch.device) -> int:
     """How many frames to work on at once."""
-    return max(1, (CPU_TILE_SAMPLES if device.type == "cpu" else GPU_TILE_SAMPLES) // frame_width(fs))
+    return max(1, tile_samples(device) // frame_width(fs))
 
 
 def cut_frames(signal: Tensor, starts: Tensor, width: int) -> Tensor:
@@ -101,12 +109,14 @@ def pack(keep: Tensor, columns: Sequence[Tensor]) -> list[Tensor]:
 
 def join(tiles: Sequence[Tensor]) -> Tensor:
     """Concatenate ``(rows, ..., beats)`` tiles along their rows, padded to the most beats."""
+    if len(tiles) == 1:
+        return tiles[0]
     width = max(tile.shape[-1] for tile in tiles)
     return torch.cat([pad(tile, (0, width - tile.shape[-1]), value=padding(tile)) for tile in tiles])
 
 
 def columns_in_frames(
-    detector: Callable[[Tensor, float], Sequence[Tensor]], signal: Tensor, fs: float
+    detector: Callable[[Tensor, float], Sequence[Tensor]], signal: Tensor, fs: float, cut: Cutter = cut_frames
 ) -> list[Tensor]:
     """Run a detector over a float ``(..., time)`` signal, tile by tile, and stitch its frames together.
 
@@ -122,24 +132,26 @@ def columns_in_frames(
     count = math.prod(batch)
     signals = signal.reshape(count, length) if count else signal.new_empty(1, 0)
     group = max(1, frames_per_tile(fs, signal.device) // frame_count(length / fs))
-    groups = [_stitch(detector, part, fs) for part in signals.split(group)]
+    groups = [_stitch(detector, part, fs, cut) for part in signals.split(group)]
     columns = [join(parts)[:count] for parts in zip(*groups, strict=True)]
     return [column.reshape(*batch, column.shape[-1]) for column in columns]
 
 
-def detect_in_frames(detector: Callable[[Tensor, float], Tensor], signal: Tensor, fs: float) -> Tensor:
+def detect_in_frames(
+    detector: Callable[[Tensor, float], Tensor], signal: Tensor, fs: float, cut: Cutter = cut_frames
+) -> Tensor:
     """:func:`columns_in_frames` for a detector of indices alone: int64 ``(..., beats)``, padded with -1."""
-    return columns_in_frames(lambda frames, fs: [detector(frames, fs)], signal, fs)[0]
+    return columns_in_frames(lambda frames, fs: [detector(frames, fs)], signal, fs, cut)[0]
 
 
 def _stitch(
-    detector: Callable[[Tensor, float], Sequence[Tensor]], signals: Tensor, fs: float
+    detector: Callable[[Tensor, float], Sequence[Tensor]], signals: Tensor, fs: float, cut: Cutter
 ) -> list[Tensor]:
     """The columns of either one long signal, or as many short ones as fit in a tile."""
     minutes = torch.arange(frame_count(signals.shape[-1] / fs), device=signals.device)
     starts = frame_starts(minutes, fs)
     tiles = [
-        detector(cut_frames(signals, part, frame_width(fs)).flatten(0, 1), fs)
+        detector(cut(signals, part, frame_width(fs)).flatten(0, 1), fs)
         for part in starts.split(frames_per_tile(fs, signals.device))
     ]
     local = [join(parts).unflatten(0, (len(signals), len(minutes))) for parts in zip(*tiles, strict=True)]

@@ -5,14 +5,13 @@ stages, and has one set of settings for all records.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from hypo_torch.beats.frames import detect_in_frames, pack
+from hypo_torch.beats.frames import detect_in_frames, pack, tile_samples
 from hypo_torch.beats.qrs_candidates import find_candidates
 from hypo_torch.beats.qrs_rules import judge
 from hypo_torch.errors import HypoError
@@ -43,9 +42,11 @@ def detect_qrs(ecg: Tensor | ArrayLike, fs: float) -> Tensor:
     """
     ecg = as_signal(ecg).detach()
     rows = ecg.reshape(math.prod(ecg.shape[:-1]), ecg.shape[-1])
-    # Cutting the coarse signal into frames copies far less than cutting the original.
-    peaks = _detect(rows, fs, partial(detect_in_frames, _complexes))
-    return peaks.reshape(*ecg.shape[:-1], peaks.shape[-1])
+    cut = partial(_coarse_frames, factor=_coarse_factor(fs))
+    # Inference mode spares each of many small operations its bookkeeping. The clone is an ordinary tensor.
+    with torch.inference_mode():
+        peaks = _place(detect_in_frames(_complexes, rows, fs, cut), rows, fs)
+    return peaks.clone().reshape(*ecg.shape[:-1], peaks.shape[-1])
 
 
 def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
@@ -55,43 +56,65 @@ def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
         The samples of the R peaks, int64 ``(rows, beats)``, ascending and padded with -1.
         Flat and missing stretches have none.
     """
-    return _detect(frames, fs, _complexes)
+    with torch.inference_mode():
+        peaks = _place(_complexes(_coarsen(frames, _coarse_factor(fs)), fs), frames, fs)
+    return peaks.clone()
 
 
-def _detect(ecg: Tensor, fs: float, find_complexes: Callable[[Tensor, float], Tensor]) -> Tensor:
-    """Find the complexes at a low rate, then place each on the original samples ``(rows, time)``."""
+def _coarse_factor(fs: float) -> int:
+    """How many samples make one of the coarse signal, in which the complexes are sought."""
     if not MIN_RATE_HZ <= fs < math.inf:
         raise HypoError(
             f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz, as a QRS complex reaches "
             f"{MIN_RATE_HZ / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
         )
-    factor, radius = max(1, int(fs // COARSE_RATE_HZ)), round(SEARCH_RADIUS_S * fs)
-    if len(ecg) == 0 or ecg.shape[-1] <= 2 * radius:
-        return ecg.new_empty((len(ecg), 0), dtype=torch.int64)
-    centres = find_complexes(_coarsen(ecg, factor), fs / factor)
-    starts = centres.clamp(min=0) * factor + factor // 2 - radius
-    deflection, offset = _largest_deflection(windows_at(ecg, starts, 2 * radius + 1))
-    # The envelope rings on into flat and missing stretches; the samples themselves do not.
-    return pack((centres >= 0) & (deflection > 0), [starts + offset])[0]
+    return max(1, int(fs // COARSE_RATE_HZ))
 
 
 def _coarsen(ecg: Tensor, factor: int) -> Tensor:
-    """Sum every ``factor`` samples, which leaves the FFT that much less to do."""
-    phases = ecg[:, : ecg.shape[-1] // factor * factor].unflatten(-1, (-1, factor)).unbind(-1)
-    total = phases[0] + phases[1] if factor > 1 else phases[0]
-    for phase in phases[2:]:
-        total += phase
-    return total.float()
+    """Sum every ``factor`` samples into a new float32 tensor, which leaves the FFT that much less to do."""
+    steps = ecg.shape[-1] // factor
+    # A product with ones is about twice as quick as a sum over so short a dimension.
+    return (ecg[:, : steps * factor].reshape(len(ecg), steps, factor) @ ecg.new_ones(factor)).float()
 
 
-def _complexes(frames: Tensor, fs: float) -> Tensor:
-    """The sample at the middle of each QRS complex, ``(rows, beats)``, padded with -1."""
-    (broken,) = (~frames.sum(-1).isfinite()).nonzero(as_tuple=True)
+def _coarse_frames(ecg: Tensor, starts: Tensor, width: int, factor: int) -> Tensor:
+    """Coarsen what the frames cover and then cut them, which copies far less than the other way round."""
+    starts, width = starts // factor, width // factor
+    first, stop = int(starts[0]), int(starts[-1]) + width
+    coarse = _coarsen(ecg[:, max(first, 0) * factor : stop * factor], factor)
+    if coarse.numel() == 0:
+        return coarse.new_zeros(len(ecg), len(starts), width)
+    # Holding the ends level is what bridging would do, at less cost.
+    before = coarse[:, :1].expand(-1, max(-first, 0))
+    after = coarse[:, -1:].expand(-1, stop - max(first, 0) - coarse.shape[-1])
+    return windows_at(torch.cat([before, coarse, after], -1), (starts - first).expand(len(ecg), -1), width)
+
+
+def _complexes(coarse: Tensor, fs: float) -> Tensor:
+    """The middle of each QRS complex in samples at ``fs``, ``(rows, beats)``. Overwrites the gaps."""
+    factor = _coarse_factor(fs)
+    if len(coarse) == 0 or coarse.shape[-1] * factor <= 3 * SEARCH_RADIUS_S * fs:
+        return coarse.new_empty((len(coarse), 0), dtype=torch.int64)
+    (broken,) = (~coarse.sum(-1).isfinite()).nonzero(as_tuple=True)
     if len(broken):
-        frames = frames.index_copy(0, broken, bridge_gaps(frames.index_select(0, broken)))
-    candidates = find_candidates(frames, fs)
-    centres = (candidates.time_s * fs).nan_to_num().round().long()
+        coarse.index_copy_(0, broken, bridge_gaps(coarse.index_select(0, broken)))
+    candidates = find_candidates(coarse, fs / factor)
+    centres = (candidates.time_s * fs + factor / 2).nan_to_num_().long()
     return pack(judge(candidates), [centres])[0] if centres.numel() else centres
+
+
+def _place(centres: Tensor, ecg: Tensor, fs: float) -> Tensor:
+    """Move each centre ``(rows, beats)`` to the R peak in the original samples ``(rows, time)``."""
+    radius = round(SEARCH_RADIUS_S * fs)
+    width, starts = 2 * radius + 1, centres.clamp(min=0) - radius
+    if centres.numel() == 0 or ecg.shape[-1] < width:
+        return centres[:, :0]
+    parts = starts.split(max(1, tile_samples(ecg.device) // (len(ecg) * width)), -1)
+    found = [_largest_deflection(windows_at(ecg, part, width)) for part in parts]
+    deflection, offset = (torch.cat(column, -1) for column in zip(*found, strict=True))
+    # The envelope rings on into flat and missing stretches; the samples themselves do not.
+    return pack((centres >= 0) & (deflection > 0), [starts + offset])[0]
 
 
 def _largest_deflection(windows: Tensor) -> tuple[Tensor, Tensor]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from hypo_torch.beats.qrs_candidates import Candidates
 from hypo_torch.ops.peaks import marked_neighbours
@@ -22,6 +23,13 @@ EARLY_T_WAVE = (0.36, 0.5)
 LATE_T_WAVE = (0.45, 0.3)
 #: Beats up to this many usual intervals apart have none missing between them.
 ONE_INTERVAL = 1.2
+#: A pacing spike is at least this sharp for its breadth, and the complex that follows it at most this.
+SPIKE_SHARPNESS = 0.5
+PACED_SHARPNESS = 0.13
+#: The longest wait from an atrial spike to its QRS complex.
+PACED_DELAY_S = 0.4
+#: A broader peak may be a T wave.
+QRS_BREADTH = 0.9
 
 
 class Neighbours(NamedTuple):
@@ -43,7 +51,8 @@ class Neighbours(NamedTuple):
 
 def judge(candidates: Candidates) -> Tensor:
     """Mark the beats among the candidates, ``(rows, candidates)``."""
-    height = candidates.height
+    height = candidates.height.masked_fill(_is_atrial_spike(candidates), math.nan)
+    candidates = candidates._replace(height=height)
     beats = height > THRESHOLD * candidates.level
     near = _neighbours(candidates, beats)
     beats &= ~(_is_t_wave(height, near, *EARLY_T_WAVE) | _is_atrial(height, near))
@@ -51,6 +60,18 @@ def judge(candidates: Candidates) -> Tensor:
     usual_rr_s = near.gap_s.where(beats, math.nan).nanmedian(-1, keepdim=True).values / 2
     beats &= ~(_is_t_wave(height, near, *LATE_T_WAVE) | _is_extra(height, near, usual_rr_s))
     return beats | _small_beats(candidates, beats, usual_rr_s)
+
+
+def _is_atrial_spike(candidates: Candidates) -> Tensor:
+    """A pacing spike that a QRS complex follows.
+
+    Any other spike stays: it rides on a paced beat, or cannot be told from a very narrow one.
+    """
+    time_s, height, _, sharpness, breadth = candidates
+    relative = sharpness / breadth
+    like_qrs = (breadth < QRS_BREADTH) & (relative < PACED_SHARPNESS)
+    follows = (time_s.diff() < PACED_DELAY_S) & (height[:, 1:] > 0.5 * height[:, :-1])
+    return pad((relative[:, :-1] > SPIKE_SHARPNESS) & like_qrs[:, 1:] & follows, (0, 1))
 
 
 def _neighbours(candidates: Candidates, marked: Tensor) -> Neighbours:
@@ -64,7 +85,7 @@ def _is_t_wave(height: Tensor, near: Neighbours, within_s: float, share: float) 
 
 
 def _is_atrial(height: Tensor, near: Neighbours) -> Tensor:
-    """A tall P wave or an atrial pacing spike: the first of a close pair, and not much the taller."""
+    """A tall P wave or a blunted spike: the first of a close pair, and not much the taller."""
     leads_pair = (near.until_s < PAIR_S) & (near.since_s > 1.25 * near.until_s) & (near.since_s < MAX_RR_S)
     return leads_pair & (height < 1.3 * near.height_after)
 
@@ -79,7 +100,7 @@ def _is_extra(height: Tensor, near: Neighbours, usual_rr_s: Tensor) -> Tensor:
 def _small_beats(candidates: Candidates, beats: Tensor, usual_rr_s: Tensor) -> Tensor:
     """Search the long intervals again with a lower threshold, clear of the beats at their ends."""
     height, near = candidates.height, _neighbours(candidates, beats)
-    threshold = torch.minimum(0.12 * candidates.level, 0.2 * near.lower_height)
+    threshold = torch.minimum(0.12 * candidates.level, 0.15 * near.lower_height)
     clear = (near.since_s > (0.4 * usual_rr_s).clamp(min=PAIR_S)) & (near.until_s > PAIR_S)
     small = ~beats & (height > threshold) & clear & (near.gap_s > ONE_INTERVAL * usual_rr_s)
     rival = _neighbours(candidates, small)

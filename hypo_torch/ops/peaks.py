@@ -51,9 +51,12 @@ def windows_at(x: Tensor, starts: Tensor, width: int) -> Tensor:
     """Copy ``(rows, n, width)`` windows from ``(rows, time)``, at least ``width`` long; NaN outside it."""
     rows, samples = x.shape
     inside = starts.clamp(0, samples - width)
-    row_starts = torch.arange(rows, device=x.device)[:, None] * samples
-    # Copying whole windows is much quicker than gathering samples, which only the few at the ends need.
-    windows = x.reshape(-1).unfold(0, width, 1).index_select(0, (inside + row_starts).flatten())
+    row_step, step = x.stride()
+    offsets = inside * step + torch.arange(rows, device=x.device)[:, None] * row_step
+    # A view of every window, whatever the layout of x. Copying whole windows out of it is much quicker
+    # than gathering samples, which only the few at the ends need.
+    every = x.as_strided((max(0, (rows - 1) * row_step + (samples - width) * step + 1), width), (1, step))
+    windows = every.index_select(0, offsets.flatten())
     windows = windows.view(*starts.shape, width)
     row, column = (inside != starts).nonzero(as_tuple=True)
     if len(row):
