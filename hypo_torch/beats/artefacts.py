@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from hypo_torch.beats.windows import shifted
+from hypo_torch.beats.windows import mostly, shifted
 from hypo_torch.ops.peaks import running_median, sliding_max
 
 MIN_DBP_MMHG, MAX_SBP_MMHG = 10.0, 280.0
@@ -14,9 +16,16 @@ MIN_PERIOD_S, MAX_PERIOD_S = 0.18, 3.0
 MIN_PULSE_MMHG, MIN_PULSE_SHARE = 6.0, 0.12
 #: The mean of a pulse lies no nearer to its peak than this share of its height. That of a flush does.
 MAX_MEAN_SHARE = 0.75
-#: A pulse below this share of the mean is damped too if it takes this long to peak.
-NARROW_PULSE_SHARE, SLOW_RISE_S = 0.28, 0.165
-MAX_FLAT_TOP_S = 0.12
+#: Pulses are damped too if they are narrower than a share of the mean and rise for longer than its seconds.
+#: The slower the rise, the wider the pulse that it condemns.
+DAMPED_SHARE_AND_RISE_S = ((0.28, 0.142), (0.38, 0.165))
+#: Motion makes slow swings whose peaks and feet wander by over this share of their height, for many beats.
+SWING_RISE_S, SWING_SHARE, SWING_NEIGHBOURS = 0.13, 0.2, 12
+#: A pulse is clipped if, of its time near its extreme, it spends over this share exactly there.
+CLIP_SHARE = 0.5
+#: Near is within this many mmHg or steps of the recording, whichever is more: steps flatten any peak.
+CLIP_BAND_MMHG, CLIP_BAND_STEPS = 1.5, 4.5
+MIN_FLAT_TOP_S, MIN_FLAT_BOTTOM_SHARE = 0.03, 0.12
 #: How far a pulse's mean may lie from that of the pulses around it, as a share of theirs.
 MAX_JUMP_SHARE = 0.3
 NEIGHBOURS = 5
@@ -30,12 +39,12 @@ class Measures(NamedTuple):
     mean: Tensor
     period_s: Tensor
     rise_s: Tensor
-    flat_top_s: Tensor
+    """The pulse pressure over the steepest slope."""
 
 
 def plausible(pulses: Measures) -> Tensor:
-    """Mark the pulses that show no sign of a flush, zeroing, clipping, damping or a dead line."""
-    sbp, dbp, mean, period_s, rise_s, flat_top_s = pulses
+    """Mark the pulses that show no sign of a flush, zeroing, damping, motion or a dead line."""
+    sbp, dbp, mean, period_s, rise_s = pulses
     # An early beat starts high and runs off low, so a pulse spans from the lower of its two feet.
     foot = dbp.fmin(shifted(dbp, -1))
     out_of_range = (dbp < MIN_DBP_MMHG) | (sbp > MAX_SBP_MMHG)
@@ -43,8 +52,43 @@ def plausible(pulses: Measures) -> Tensor:
     disturbed = sliding_max(out_of_range.float(), 1) > 0
     timely = (period_s >= MIN_PERIOD_S) & (period_s <= MAX_PERIOD_S)
     pulsing = sbp - dbp >= (MIN_PULSE_SHARE * mean).clamp(min=MIN_PULSE_MMHG)
-    damped = (sbp - dbp < NARROW_PULSE_SHARE * mean) & (rise_s > SLOW_RISE_S)
-    shaped = (mean > foot) & (mean - foot < MAX_MEAN_SHARE * (sbp - foot)) & (flat_top_s < MAX_FLAT_TOP_S)
-    sound = ~disturbed & timely & pulsing & ~damped & shaped
+    blunt = [(sbp - dbp < share * mean) & (rise_s > slow_s) for share, slow_s in DAMPED_SHARE_AND_RISE_S]
+    damped = mostly(torch.stack(blunt).any(0), mean.isfinite(), NEIGHBOURS)
+    wander = ((sbp - shifted(sbp, 1)).abs() + (dbp - shifted(dbp, 1)).abs()) / 2
+    swing = (rise_s > SWING_RISE_S) & (wander > SWING_SHARE * (sbp - dbp))
+    moving = mostly(swing, mean.isfinite(), SWING_NEIGHBOURS)
+    shaped = (mean > foot) & (mean - foot < MAX_MEAN_SHARE * (sbp - foot))
+    sound = ~disturbed & timely & pulsing & ~damped & ~moving & shaped
     usual = running_median(mean.where(sound, math.nan), NEIGHBOURS)
     return sound & ((mean - usual).abs() <= MAX_JUMP_SHARE * usual)
+
+
+def clipped_tops(tops: Tensor, sbp: Tensor, fs: float) -> Tensor:
+    """Mark the pulses whose ``(rows, beats, width)`` samples around the peak are cut flat."""
+    return _cut_flat(sbp.unsqueeze(-1) - tops, sbp, max(MIN_FLAT_TOP_S * fs, 3))
+
+
+def clipped_bottoms(outlines: Tensor, dbp: Tensor) -> Tensor:
+    """Mark the pulses that start from a floor, by ``(rows, beats, points)`` spread over the pulse before."""
+    distance_mmhg = (outlines - dbp.unsqueeze(-1)).abs_()
+    return _cut_flat(distance_mmhg, -dbp, MIN_FLAT_BOTTOM_SHARE * outlines.shape[-1])
+
+
+def _cut_flat(distance_mmhg: Tensor, extreme: Tensor, least_points: float) -> Tensor:
+    """Judge pulses by each point's distance from their extreme. The distances are overwritten."""
+    flat = distance_mmhg.clone().eq_(0)
+    flat_points = flat.sum(-1)
+    nearest = distance_mmhg.add(flat, alpha=MAX_SBP_MMHG).amin(-1).where(extreme.isfinite(), math.nan)
+    step_mmhg = nearest.nan_to_num(math.inf).amin(-1, keepdim=True)
+    band_mmhg = (CLIP_BAND_STEPS * step_mmhg).clamp(min=CLIP_BAND_MMHG)
+    near_points = distance_mmhg.le_(band_mmhg.unsqueeze(-1)).sum(-1)
+    cut = (flat_points >= least_points) & (flat_points > CLIP_SHARE * near_points)
+    # A limit cuts several pulses at one level, which none on one side passes. Any that touches it is cut too.
+    around, cut_around = (_neighbours(x) for x in (extreme, extreme.where(cut, math.nan)))
+    passed = around > extreme.unsqueeze(-1)
+    both_sides = passed.narrow(-1, 0, NEIGHBOURS).any(-1) & passed.narrow(-1, -NEIGHBOURS, NEIGHBOURS).any(-1)
+    return ((cut_around == extreme.unsqueeze(-1)).sum(-1) >= 2) & ~both_sides
+
+
+def _neighbours(column: Tensor) -> Tensor:
+    return pad(column, (NEIGHBOURS, NEIGHBOURS), value=math.nan).unfold(-1, 2 * NEIGHBOURS + 1, 1)

@@ -1,6 +1,7 @@
 """The upstrokes of a pulsatile signal, found by FFT Hilbert transform and thresholding, after Ghaffari."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -8,9 +9,9 @@ from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import pack
 from hypo_torch.beats.quality import shape_quality
-from hypo_torch.beats.windows import shifted, windows_at
+from hypo_torch.beats.windows import shifted
 from hypo_torch.ops.hilbert import fast_size
-from hypo_torch.ops.peaks import positions, running_median, sliding_max
+from hypo_torch.ops.peaks import positions, running_median, sliding_max, windows_at
 
 CENTRE_HZ = 4.0
 SLOPE_RATE_HZ = 32.0
@@ -20,22 +21,44 @@ BLOCK_S = 2.5  # Every block holds a pulse, even at 25 a minute.
 MIN_STRENGTH = 0.15
 #: A rise this soon after an upstroke, and below this share of it, is the dicrotic wave.
 DICROTIC_S, DICROTIC_STRENGTH = 0.5, 0.5
-SHAPE_S = (0.3, 0.5)
+#: A rise this soon after another, from this share of the way up it, is the same beat's second wave.
+SECOND_WAVE_S, SECOND_WAVE_HEIGHT = 0.4, 0.35
+#: A rise begins where it reaches this share of its steepest slope.
+START_SLOPE_SHARE = 0.25
+SHAPE_S = (0.25, 0.35)
 
 
-def find_upstrokes(signal: Tensor, fs: float) -> tuple[Tensor, Tensor]:
-    """Find where each pulse of finite ``(rows, time)`` samples rises fastest, whatever their unit.
+class Upstrokes(NamedTuple):
+    """Each is ``(rows, beats)``. Sample indices are padded with -1."""
 
-    Returns:
-        Sample indices ``(rows, beats)``, padded with -1, and the quality of each pulse's stretch.
-    """
+    steepest: Tensor
+    start: Tensor
+    """Roughly where the rise begins."""
+    slope: Tensor
+    """The smoothed signal's steepest rise, in its unit a second."""
+    quality: Tensor
+    """That of the pulse's stretch."""
+
+
+def find_upstrokes(signal: Tensor, fs: float) -> Upstrokes:
+    """Find where each pulse of finite ``(rows, time)`` samples rises, whatever their unit."""
     slope, stride = _slope(signal, fs)
     rate_hz = fs / stride
-    steps = _peaks(slope, rate_hz)
+    steps = _without_dicrotic_waves(
+        _without_second_waves(_rises(slope, rate_hz), slope, rate_hz), slope, rate_hz
+    )
     before, after = (round(seconds * rate_hz) for seconds in SHAPE_S)
-    quality = shape_quality(windows_at(slope, steps - before, before + after), steps >= 0)
-    samples = (steps * stride).round().long().clamp(max=signal.shape[-1] - 1)
-    return samples.where(steps >= 0, -1), quality
+    shapes = windows_at(slope, (steps - before).clamp(min=0), before + after)
+    left, top, right = (_at(slope, steps + offset) for offset in (-1, 0, 1))
+    # The parabola through three steps frees the slope from where the steps happen to fall.
+    steepest = top + ((left - right).square() / (8 * (2 * top - left - right))).nan_to_num(0, 0, 0)
+    rising = shapes.narrow(-1, 0, before) > START_SLOPE_SHARE * top.unsqueeze(-1)
+    risen = rising.flip(-1).float().cumprod(-1).sum(-1)
+    centre, start = (
+        (step * stride).round().long().clamp(0, signal.shape[-1] - 1).where(steps >= 0, -1)
+        for step in (steps, steps - risen - 0.5)
+    )
+    return Upstrokes(centre, start, steepest, shape_quality(shapes, steps >= 0))
 
 
 def _slope(signal: Tensor, fs: float) -> tuple[Tensor, float]:
@@ -48,13 +71,13 @@ def _slope(signal: Tensor, fs: float) -> tuple[Tensor, float]:
     bins = min(steps, size) // 2
     # Ending on zero puts the FFT's jump from end to start in a frame's context, where no beat is kept.
     spectrum = torch.fft.rfft(signal - signal.narrow(-1, -1, 1), size).narrow(-1, 0, bins)
-    frequency = torch.arange(bins, device=signal.device) * (fs / size / CENTRE_HZ)
-    return torch.fft.irfft(
-        spectrum * (1j * frequency * torch.exp(-frequency.square() / 2)), steps
-    ), size / steps
+    hz = torch.arange(bins, device=signal.device) * (fs / size)
+    gain = 2j * math.pi * steps / size * hz * torch.exp(-(hz / CENTRE_HZ).square() / 2)
+    return torch.fft.irfft(spectrum * gain, steps), size / steps
 
 
-def _peaks(slope: Tensor, rate_hz: float) -> Tensor:
+def _rises(slope: Tensor, rate_hz: float) -> Tensor:
+    """The steps at which the slope peaks high enough."""
     block = round(BLOCK_S * rate_hz)
     blocks = pad(slope, (0, -slope.shape[-1] % block)).unflatten(-1, (-1, block))
     maxima = blocks.amax(-1)
@@ -62,10 +85,32 @@ def _peaks(slope: Tensor, rate_hz: float) -> Tensor:
     maxima = maxima.where(maxima > 1e-3 * maxima.amax(-1, keepdim=True), math.nan)
     level = running_median(maxima, 2).maximum(MIN_STRENGTH * maxima.nanmedian(-1, keepdim=True).values)
     tops = sliding_max(blocks.flatten(1), round(REFRACTORY_S * rate_hz)).view_as(blocks)
-    steps = positions((blocks >= tops.maximum(MIN_STRENGTH * level.unsqueeze(-1))).flatten(1))
-    height = blocks.flatten(1).gather(1, steps.clamp(min=0))
+    return positions((blocks >= tops.maximum(MIN_STRENGTH * level.unsqueeze(-1))).flatten(1))
+
+
+def _without_second_waves(steps: Tensor, slope: Tensor, rate_hz: float) -> Tensor:
+    """Drop the rises that ride on a pulse, however steep: those of a balloon pump or a ringing catheter."""
+    if steps.numel() == 0:
+        return steps
+    reach = round(REFRACTORY_S * rate_hz)
+    around = windows_at(slope.cumsum(-1), (steps - reach).clamp(min=0), 2 * reach)
+    foot = around.narrow(-1, 0, reach).amin(-1).where(steps >= 0, math.nan)
+    height = around.narrow(-1, reach, reach).amax(-1) - foot
+    soon = steps - shifted(steps, 1, 0) < SECOND_WAVE_S * rate_hz
+    riding = soon & (foot - shifted(foot, 1) > SECOND_WAVE_HEIGHT * shifted(height, 1))
+    # An early beat rides too, but does not come back every second to fourth rise.
+    again = torch.stack([shifted(riding, lag, False) & shifted(riding, -lag, False) for lag in (2, 3, 4)])
+    return pack((steps >= 0) & ~(riding & (sliding_max(again.any(0).float(), 4) > 0)), [steps])[0]
+
+
+def _without_dicrotic_waves(steps: Tensor, slope: Tensor, rate_hz: float) -> Tensor:
+    strength = _at(slope, steps)
     keep = steps >= 0
     for lag in (1, 2):
         soon = steps - shifted(steps, lag, 0) < DICROTIC_S * rate_hz
-        keep &= ~(soon & (height < DICROTIC_STRENGTH * shifted(height, lag)))
+        keep &= ~(soon & (strength < DICROTIC_STRENGTH * shifted(strength, lag)))
     return pack(keep, [steps])[0]
+
+
+def _at(slope: Tensor, steps: Tensor) -> Tensor:
+    return slope.gather(1, steps.clamp(0, slope.shape[-1] - 1))

@@ -6,21 +6,18 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-
-def windows_at(signal: Tensor, starts: Tensor, width: int) -> Tensor:
-    """Copy ``(rows, beats, width)`` out of ``(rows, time)``. A window is moved to stay in its row."""
-    rows, samples = signal.shape
-    flat_starts = (
-        starts.clamp(0, samples - width) + torch.arange(rows, device=signal.device)[:, None] * samples
-    )
-    # Along any dimension but the first, index_select would copy every overlapping window.
-    windows = signal.reshape(-1).unfold(0, width, 1).index_select(0, flat_starts.flatten())
-    return windows.view(*starts.shape, width)
+from hypo_torch.ops.peaks import windows_at as windows_at
 
 
 def shifted(column: Tensor, by: int, fill: float = math.nan) -> Tensor:
     """For each beat, the entry ``by`` beats earlier, or later where ``by`` is negative."""
     return pad(column, (abs(by), abs(by)), value=fill).narrow(-1, abs(by) - by, column.shape[-1])
+
+
+def mostly(marked: Tensor, known: Tensor, radius: int) -> Tensor:
+    """Whether most of the ``known`` beats within ``radius`` beats of each are marked."""
+    votes = pad((2 * marked.int() - 1) * known, (radius + 1, radius)).cumsum(-1)
+    return votes.narrow(-1, 2 * radius + 1, marked.shape[-1]) > votes.narrow(-1, 0, marked.shape[-1])
 
 
 def gap_before(signal: Tensor, beats: Tensor) -> Tensor:
