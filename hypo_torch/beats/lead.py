@@ -36,7 +36,7 @@ def normalised(frames: Tensor) -> Tensor:
 
 
 def window_maxima(x: Tensor, radius: int) -> Tensor:
-    """Where ``(rows, time)`` is positive and highest within ``radius``, padded with -1. Of a tie, the first."""
+    """Where ``(rows, time)`` is positive and highest within ``radius``, padded with -1. Ties count once."""
     maxima = positions((x > 0) & (x == sliding_max(x, radius)))
     previous = torch.cat([maxima[:, :1] - radius - 1, maxima[:, :-1]], -1)
     return pack((maxima >= 0) & (maxima - previous > radius), [maxima])[0]

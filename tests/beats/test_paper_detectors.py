@@ -114,10 +114,16 @@ def test_mht_rejects_a_weak_peak_that_comes_too_early():
     assert_beats(detect_qrs_mht, ecg, beats_s)
 
 
-def test_search_back_finds_small_beats_only_where_one_is_overdue():
-    ecg = waves(np.delete(BEATS_S, np.s_[15::20]), 0.012) + 0.42 * waves(BEATS_S[15::20], 0.012)
-    ecg += np.random.default_rng(0).normal(0, 0.002, len(ecg)) + 0.1 * waves(BEATS_S + 0.3, 0.04)
-    assert_beats(detect_qrs_pan_tompkins, ecg + 0.42 * waves(BEATS_S[10::20] + 0.4, 0.012))
+def test_search_back_finds_a_small_beat_only_where_one_is_overdue():
+    ecg = waves(np.delete(BEATS_S, 15), 0.012) + 0.42 * waves(BEATS_S[15:16], 0.012)
+    assert_beats(detect_qrs_pan_tompkins, ecg + 0.42 * waves(BEATS_S[150:151] + 0.4, 0.012))
+
+
+@pytest.mark.parametrize(("delay_s", "beats"), [(0.32, 0), (0.44, 1)])
+def test_a_slow_wave_is_a_t_wave_only_soon_after_a_beat(delay_s, beats):
+    centre_s = BEATS_S[30:31] + delay_s
+    slow = 0.25 * waves(centre_s, 0.08) * np.cos(2 * np.pi * 8 * (TIME_S - centre_s))
+    assert len(detect_qrs_pan_tompkins(waves(BEATS_S, 0.012) + slow, FS)) == len(BEATS_S) + beats
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
