@@ -22,12 +22,16 @@ class Outcome(NamedTuple):
 
 def read_stays(records: Iterable[Record], settings: BeatSettings, device: str) -> Iterator[Outcome]:
     """Read each record in turn. A bad one raises nothing."""
-    for record, beats, problems in extract_beats(records, settings, torch.device(device)):
-        beats = beats if beats and len(beats["time_s"]) else {}
+    for extracted in extract_beats(records, settings, torch.device(device)):
+        record, problems = extracted.record, extracted.problems
+        beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
+
         readings = _readings(record, problems)
         stay = None
         if beats or readings:
-            stay = Stay(record.name, record.subject, record.duration_s, beats, readings).to(device)
+            stay = Stay(
+                record.name, record.subject, record.duration_s, beats, readings, extracted.quality
+            ).to(device)
         elif not problems:
             problems.append("it holds no beat and no reading.\nCheck that its channels carry a signal.")
         yield Outcome(record, stay, problems)

@@ -36,9 +36,9 @@ class Stay:
     """Everything that tasks and features know of one record. Times count seconds from its start.
 
     Attributes:
-        beats: Columns with a row a beat: ``time_s``, ``minute``, ``rr_s``, ``normal``, ``hr``, ``sbp``,
-            ``dbp`` and ``map``. A row depends only on samples before the end of its ``minute``.
+        beats: Columns with a row a beat: those of :class:`hypo_torch.beats.extraction.Extracted`.
         readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals.
+        quality: Columns with a row a stretch of waveform: ``time_s``, and each channel's index from 0 to 1.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Stay:
     duration_s: float
     beats: Mapping[str, Tensor] = field(default_factory=dict)
     readings: Mapping[str, Tensor] = field(default_factory=dict)
+    quality: Mapping[str, Tensor] = field(default_factory=dict)
 
     @property
     def device(self) -> torch.device:

@@ -25,7 +25,7 @@ _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "train.yaml").exists() else _PACKAGE.parent / "conf"
 
 #: Keys whose values are names, to be taken as typed even where Hydra's grammar would object.
-_TEXT_KEY = re.compile(r"out|run|cache|data\.(root|cases|channels\.\w+)")
+_TEXT_KEY = re.compile(r"out|run|cache|plot\.record|data\.(root|cases|channels\.\w+)")
 _MULTIRUN = ("-m", "--multirun")
 
 
