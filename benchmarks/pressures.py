@@ -61,7 +61,7 @@ def on_the_clock(record: Record, columns: Mapping[str, Tensor]) -> pd.DataFrame:
 
 
 def against_monitor() -> Iterator[pd.DataFrame]:
-    """The errors of each real reading whose preceding minute has pulses of the same patient."""
+    """The errors of each real reading against the pulses of the minute that it opens, as in the trends."""
     found = find_records(data_folder("mimic-samples"), ReadSettings())
     records = [record for record in found if isinstance(record, Record) and record.start]
     beats, readings = [], []
@@ -72,7 +72,7 @@ def against_monitor() -> Iterator[pd.DataFrame]:
             readings.append((record.subject, on_the_clock(record, stay.readings)))
     for (subject, ours), (other, monitor) in product(beats, readings):
         for _, reading in monitor.iterrows() if subject == other else ():
-            minute = ours.loc[ours["time_s"].between(reading["time_s"] - 60, reading["time_s"]), PRESSURES]
+            minute = ours.loc[ours["time_s"].between(reading["time_s"], reading["time_s"] + 60), PRESSURES]
             if len(minute) >= LEAST_BEATS_PER_MIN:
                 yield (minute.mean() - reading[PRESSURES]).to_frame().T
 
