@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hypo_torch.beats.mht import detect_qrs_mht as detect_qrs_mht
+    from hypo_torch.beats.pan_tompkins import cancel_mains as cancel_mains
+    from hypo_torch.beats.pan_tompkins import detect_qrs_pan_tompkins as detect_qrs_pan_tompkins
     from hypo_torch.beats.pulses import detect_pulses as detect_pulses
     from hypo_torch.beats.qrs import detect_qrs as detect_qrs
     from hypo_torch.errors import HypoError as HypoError
@@ -21,8 +24,11 @@ _HOMES = {
     "MLP": "models.mlp",
     "SVM": "models.svm",
     "ahe_spans": "tasks.episodes",
+    "cancel_mains": "beats.pan_tompkins",
     "detect_pulses": "beats.pulses",
     "detect_qrs": "beats.qrs",
+    "detect_qrs_mht": "beats.mht",
+    "detect_qrs_pan_tompkins": "beats.pan_tompkins",
     "hilbert": "ops.hilbert",
 }
 
