@@ -1,33 +1,49 @@
 """The beats that one channel shows in each of its frames."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from hypo_torch.beats.fusion import Beats
+from hypo_torch.beats.detectors import qrs_detector
 from hypo_torch.beats.pulses import pulses_in_frames
-from hypo_torch.beats.qrs import qrs_in_frames
-from hypo_torch.beats.quality import shape_quality
+from hypo_torch.beats.quality import own_quality
+from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.windows import gap_before, windows_at
 from hypo_torch.records.record import Channel
 
-QRS_RADIUS_S = 0.08
+#: The seconds before and after a beat whose shape is compared, and the rate that is enough for it.
+QRS_SHAPE = (0.2, 0.2, 60.0)
+PULSE_SHAPE = (0.1, 0.35, 30.0)
 
 
-def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings) -> Beats:
-    """Detect and rate the R peaks or pulses in ``(rows, samples)`` frames that start at ``first_s``."""
-    if channel.kind == "ecg":
-        sample = qrs_in_frames(frames, channel.fs)
-        radius = round(QRS_RADIUS_S * channel.fs)
-        quality = shape_quality(windows_at(frames, sample - radius, 2 * radius + 1), sample >= 0)
+class Detected(NamedTuple):
+    """A channel's beats and, for an arterial line, their systolic, diastolic and mean pressures."""
+
+    beats: Beats
+    pressures: Sequence[Tensor]
+
+
+def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings) -> Detected:
+    """Detect and rate the beats of ``(rows, samples)`` frames, which start ``first_s`` into their minutes."""
+    is_ecg, pressures = channel.kind == "ecg", []
+    if is_ecg:
+        sample = qrs_detector(settings)(frames, channel.fs)
     else:
         pulses = pulses_in_frames(frames, channel.fs, settings)
-        # Pulses that do not resemble their neighbours have been left out already.
-        sample, quality = pulses.onset, (pulses.onset >= 0).float()
-    unknown = torch.full_like(quality, math.nan)
-    pressures = (pulses.sbp, pulses.dbp, pulses.map) if channel.kind == "abp" else (unknown,) * 3
-    time_s = (first_s.unsqueeze(-1) + sample.double() / channel.fs).where(sample >= 0, math.nan)
-    from_ecg = (sample >= 0) & (channel.kind == "ecg")
-    return Beats(time_s, gap_before(frames, sample), quality.clamp(0, 1), from_ecg, *pressures)
+        sample = pulses.onset
+        pressures = [pulses.sbp, pulses.dbp, pulses.map] if channel.kind == "abp" else []
+    time_s = (first_s.unsqueeze(-1) + sample / channel.fs).where(sample >= 0, math.nan)
+    shapes = _shapes(frames, sample, channel.fs, *(QRS_SHAPE if is_ecg else PULSE_SHAPE))
+    quality, alternates = own_quality(shapes, time_s)
+    beats = Beats(time_s, gap_before(frames, sample), quality, (sample >= 0) & is_ecg, alternates)
+    return Detected(beats, pressures)
+
+
+def _shapes(
+    frames: Tensor, sample: Tensor, fs: float, before_s: float, after_s: float, rate_hz: float
+) -> Tensor:
+    windows = windows_at(frames, sample - round(before_s * fs), round((before_s + after_s) * fs))
+    return windows[..., :: max(1, int(fs / rate_hz))].float().contiguous()

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.channels import channel_beats
+from hypo_torch.beats.channels import Detected, channel_beats
 from hypo_torch.beats.frames import (
     FRAME_S,
     LAG_S,
@@ -21,8 +21,10 @@ from hypo_torch.beats.frames import (
     join,
     owned,
 )
-from hypo_torch.beats.fusion import Beats, fuse
+from hypo_torch.beats.fusion import Fused, fuse
 from hypo_torch.beats.intervals import intervals
+from hypo_torch.beats.quality import STRETCH_S
+from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.windows import shifted
 from hypo_torch.errors import HypoError
@@ -32,8 +34,6 @@ from hypo_torch.records.record import Channel, Record, Waveforms
 #: The samples of all channels that are read at once. This bounds the memory that signals take.
 CHUNK_SAMPLES = 2**23
 
-
-STRETCH_S = 10
 
 Columns = dict[str, Tensor]
 
@@ -92,7 +92,7 @@ def _record_beats(
             names = _unique(["time_s", *(channel.name for channel in record.waveforms.channels)])
             inside = start_s < record.duration_s
             stretches = {name: c[inside] for name, c in zip(names, [start_s, *quality.T], strict=True)}
-            return _table(Beats(*beats), minute), stretches
+            return _table(Fused(*beats), minute), stretches
     return _from_annotations(np.empty(0), np.empty(0)), {}
 
 
@@ -105,7 +105,7 @@ def _unique(names: list[str]) -> list[str]:
     return unique
 
 
-def _table(beats: Beats, minute: Tensor) -> Columns:
+def _table(beats: Fused, minute: Tensor) -> Columns:
     timing = intervals(beats.time_s, beats.after_gap, beats.from_ecg)
     return (
         {"time_s": beats.time_s, "minute": minute, **timing._asdict(), "hr": 60 / timing.rr_s}
@@ -120,7 +120,7 @@ def _from_annotations(times_s: np.ndarray, marked_normal: np.ndarray) -> Columns
     sure = torch.ones_like(marked)
     unknown = (torch.full_like(time_s, math.nan, dtype=torch.float32) for _ in range(3))
     minute = ((time_s + LAG_S) / FRAME_S).floor().long()
-    table = _table(Beats(time_s, ~sure, sure.float(), sure, *unknown), minute)
+    table = _table(Fused(time_s, ~sure, sure.float(), sure, *unknown), minute)
     table["normal"] &= marked & shifted(marked, 1, False)
     return table
 
@@ -157,34 +157,29 @@ def _chunks(waveforms: Waveforms) -> Iterator[range]:
 
 def _chunk_beats(
     waveforms: Waveforms, minutes: Tensor, settings: BeatSettings, problems: list[str]
-) -> tuple[Beats, Tensor]:
-    """Read consecutive frames and fuse the beats of their channels."""
-    channels = waveforms.channels
+) -> tuple[Fused, Tensor]:
+    """Read consecutive frames. Gives their beats in record time, and ``(stretches, channels)`` quality."""
+    channels, minute_s = waveforms.channels, FRAME_S * minutes.double()
     starts = [frame_starts(minutes, channel.fs, waveforms.start_s) for channel in channels]
     ranges = [(int(s[0]), int(s[-1]) + frame_width(c.fs)) for s, c in zip(starts, channels, strict=True)]
-    found: dict[str, list[Beats]] = {"ecg": [], "abp": [], "pulsatile": []}
-    rated = []
+    found = []
     for channel, start, samples in zip(channels, starts, waveforms.read(ranges, problems), strict=True):
-        signal = as_signal(samples).to(minutes.device)
-        found[channel.kind].append(_in_tiles(signal, start, waveforms.start_s, channel, settings))
-        last = found[channel.kind][-1]
-        stretch = ((last.time_s - FRAME_S * minutes[:, None]) / STRETCH_S).floor()
-        inside = stretch[:, None] == torch.arange(6, device=minutes.device)[:, None]
-        rated.append(last.quality[:, None].where(inside, math.nan).nanmean(-1).nan_to_num().flatten())
-    return fuse(found["ecg"], found["abp"], found["pulsatile"]), torch.stack(rated, -1)
+        first_s = (waveforms.start_s + start.double() / channel.fs - minute_s).float()
+        found.append(_in_tiles(as_signal(samples).to(minutes.device), start, first_s, channel, settings))
+    beats, quality = fuse(found, [channel.kind for channel in channels])
+    return beats._replace(time_s=minute_s[:, None] + beats.time_s), quality.flatten(0, 1)
 
 
 def _in_tiles(
-    signal: Tensor, starts: Tensor, start_s: float, channel: Channel, settings: BeatSettings
-) -> Beats:
+    signal: Tensor, starts: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings
+) -> Detected:
     """The beats of one channel, whose ``signal`` begins with the first frame."""
+    size, width = frames_per_tile(channel.fs, signal.device), frame_width(channel.fs)
     tiles = [
-        channel_beats(
-            cut_frames(signal, part - starts[0], frame_width(channel.fs)),
-            start_s + part.double() / channel.fs,
-            channel,
-            settings,
-        )
-        for part in starts.split(frames_per_tile(channel.fs, signal.device))
+        channel_beats(cut_frames(signal, part - starts[0], width), part_s, channel, settings)
+        for part, part_s in zip(starts.split(size), first_s.split(size), strict=True)
     ]
-    return Beats(*(join(column) for column in zip(*tiles, strict=True)))
+    beats, pressures = (
+        [join(column) for column in zip(*parts, strict=True)] for parts in zip(*tiles, strict=True)
+    )
+    return Detected(Beats(*beats), pressures)

@@ -2,34 +2,43 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.frames import join, pack
-from hypo_torch.beats.intervals import MAX_INTERVAL_S, MIN_INTERVAL_S
+from hypo_torch.beats.channels import Detected
+from hypo_torch.beats.delay import without_delay
+from hypo_torch.beats.frames import pack
+from hypo_torch.beats.intervals import MIN_INTERVAL_S
+from hypo_torch.beats.quality import GOOD, SAME_BEAT_S, USABLE, stretch_quality, with_agreement
+from hypo_torch.beats.series import Beats, locate
 from hypo_torch.beats.windows import shifted
+from hypo_torch.records.record import Kind
 
-#: From an R peak to its pulse's onset, where a frame has no ECG to measure it against.
-USUAL_DELAY_S = 0.16
-MAX_DELAY_S = 0.8
-#: Once the delay is taken off, a pulse this near confirms a beat, and one this near is attached to it.
-CONFIRM_S, ATTACH_S = 0.1, 0.4
-#: Beats rated below the first are noise; those below the second yield to pulses.
-NOISE_QUALITY, GOOD_QUALITY = 0.5, 0.8
-#: ECG beats this many pulse periods apart have missed one.
+#: Where a series is not good, another takes over if it is better by this much.
+MARGIN = 0.05
+#: A T wave or a pacing spike lies this near its QRS complex. A pulseless ectopic beat seldom does.
+ECHO_S = 0.38
+#: A beat taken from a better series must lie this far from those that stay, or it is one of them.
+APART_S = 0.3
+#: Beats this many periods apart have missed one.
 MISSED_PERIODS = 1.5
-#: A channel takes a frame from one listed before it only by this margin, so that the two do not alternate.
-SWITCH_MARGIN = 1.1
+#: A pulse this near a beat, once the delay is taken off, gives it its pressures.
+ATTACH_S = 0.25
+#: A channel vouches for an interval if one of its own, at least this share as long, spans its middle.
+COVER_SHARE = 0.7
+#: Venous waves and movement can pass for pulses in a channel that is no known arterial line.
+PULSATILE_WEIGHT = 0.75
+KINDS = ("ecg", "abp", "pulsatile")
 
 
-class Beats(NamedTuple):
-    """Each field is ``(frames, beats)``, in order of time and padded with NaN or False."""
+class Fused(NamedTuple):
+    """The beats that all channels show together. The columns are those of ``Beats``, and the pressures."""
 
     time_s: Tensor
-    """Float64, in record time."""
     after_gap: Tensor
     quality: Tensor
     from_ecg: Tensor
@@ -38,76 +47,92 @@ class Beats(NamedTuple):
     map: Tensor
 
 
-def fuse(leads: Sequence[Beats], pressures: Sequence[Beats], others: Sequence[Beats]) -> Beats:
-    """Take each frame's beats from its best lead, fill its holes with pulses, and attach the pressures.
+def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Tensor]:
+    """Take the beats of whichever channel is good at each moment, and attach the arterial pressures.
 
-    Args:
-        leads: The R peaks of each ECG lead.
-        pressures: The pulse onsets of each arterial line.
-        others: Those of each other pulsatile channel. One of the three lists must not be empty.
+    Returns:
+        The ``(frames, beats)`` columns, and each channel's quality as ``(frames, stretches, channels)``.
     """
-    like = [*leads, *pressures, *others][0]
-    none = _select(like, torch.zeros_like(like.after_gap))
-    ecg = _best(leads or [none], [_cover_s(lead) for lead in leads])
-    abp = _aligned(_best(pressures or [none], [line.map.isfinite().sum(-1) for line in pressures]), ecg)
-    pulses = [abp, *(_aligned(other, ecg) for other in others)]
-    beats = _merge(ecg, _best(pulses, [_cover_s(channel) for channel in pulses]))
-    return _with_pressures(beats, abp)
+    series = [channel.beats for channel in channels]
+    leads, lines, others = ([i for i, k in enumerate(kinds) if k == kind] for kind in KINDS)
+    none = Beats(*(column[:, :0] for column in series[0]))
+
+    aligned = dict(enumerate(series))
+    clock = _merged([series[i] for i in leads], none)
+    aligned |= {i: without_delay(series[i], clock) for i in lines}
+    if others:
+        # Where there is no ECG, the arterial line keeps the other pulses in step.
+        clock = _merged([aligned[i] for i in lines], clock)
+        aligned |= {i: without_delay(series[i], clock) for i in others}
+    rated = [with_agreement(aligned[i], [aligned[j] for j in aligned if j != i]) for i in aligned]
+
+    lesser = [rated[i]._replace(quality=PULSATILE_WEIGHT * rated[i].quality) for i in others]
+    pulses = _merged([rated[i] for i in lines] + lesser, none)
+    beats = _merge(_without_echoes(_merged([rated[i] for i in leads], none), pulses), pulses)
+
+    pressures = beats.time_s.new_full((3, *beats.time_s.shape), math.nan)
+    for i in lines:
+        attached = _attached(beats.time_s, aligned[i].time_s, channels[i].pressures)
+        pressures = attached.where(pressures[2].isnan(), pressures)
+    fused = Fused(beats.time_s, _unseen(beats.time_s, rated), beats.quality, beats.from_ecg, *pressures)
+    quality = [stretch_quality(rated[i]._replace(time_s=series[i].time_s)) for i in aligned]
+    return fused, torch.stack(quality, -1)
 
 
-def _cover_s(beats: Beats) -> Tensor:
-    """The seconds of each frame that its beats cover, heavily discounted for low quality."""
-    interval_s = beats.time_s - shifted(beats.time_s, 1)
-    return (interval_s * beats.quality.clamp(min=0).pow(4)).where(interval_s <= MAX_INTERVAL_S, 0).sum(-1)
+def _merged(series: Sequence[Beats], first: Beats) -> Beats:
+    """Merge any number of series into the first; the earlier ones are preferred."""
+    return reduce(_merge, series, first)
 
 
-def _best(channels: Sequence[Beats], scores: Sequence[Tensor]) -> Beats:
-    """For each frame, the beats of the channel with the highest score."""
-    if len(channels) == 1:
-        return channels[0]
-    choice = torch.stack([score / SWITCH_MARGIN**rank for rank, score in enumerate(scores)]).argmax(0)
-    rows = choice * len(choice) + torch.arange(len(choice), device=choice.device)
-    return Beats(*(join(columns).index_select(0, rows) for columns in zip(*channels, strict=True)))
+def _merge(first: Beats, second: Beats) -> Beats:
+    """Follow the first series, except where the second is clearly better or fills a hole in it."""
+    if first.time_s.numel() == 0 or second.time_s.numel() == 0:
+        only = first if first.time_s.numel() else second
+        return _select(only, only.quality >= USABLE)
+    place = locate(first.time_s, second.time_s)
+    confirmed = place.distance_s <= SAME_BEAT_S
+    overruled = (first.quality < GOOD) & (place.quality(second) > first.quality + MARGIN) & ~confirmed
+    kept = _select(first, (first.quality >= USABLE) & ~overruled)
 
+    place = locate(second.time_s, kept.time_s)
+    # The longer period, so that a channel that counts each beat twice adds nothing to a whole series.
+    period_s = _period_s(second.time_s).fmax(_period_s(kept.time_s.where(kept.quality >= GOOD, math.nan)))
+    apart = place.distance_s > (period_s / 2).clamp(min=MIN_INTERVAL_S)
+    fills = apart & (place.span_s > MISSED_PERIODS * period_s)
+    rival = place.quality(kept)
+    better = (place.distance_s > APART_S) & (rival < GOOD) & (second.quality > rival + MARGIN)
+    added = _select(second, (fills | better) & (second.quality >= USABLE))
 
-def _aligned(pulses: Beats, ecg: Beats) -> Beats:
-    """Move pulses back to their R peaks. Monitors let the delay drift, so each frame measures its own."""
-    _, before_s, _ = _around(
-        pulses.time_s, ecg.time_s.where(ecg.quality >= GOOD_QUALITY, math.nan).sort().values
-    )
-    delay_s = _median(before_s.where(before_s <= MAX_DELAY_S, math.nan))
-    return pulses._replace(time_s=pulses.time_s - delay_s.nan_to_num(USUAL_DELAY_S))
-
-
-def _merge(ecg: Beats, pulses: Beats) -> Beats:
-    """Drop the doubtful R peaks that pulses deny, and add the pulses that the ECG lacks."""
-    _, before_s, after_s = _around(ecg.time_s, pulses.time_s)
-    confirmed = before_s.minimum(after_s) <= CONFIRM_S
-    among_pulses = before_s + after_s <= MAX_INTERVAL_S
-    trusted = (ecg.quality >= GOOD_QUALITY) | ((ecg.quality >= NOISE_QUALITY) & (confirmed | ~among_pulses))
-    ecg = _select(ecg, trusted)
-
-    _, before_s, after_s = _around(pulses.time_s, ecg.time_s)
-    # The longer period, so that a channel that counts each pulse twice adds nothing to a whole ECG.
-    period_s = _period_s(pulses).fmax(_period_s(ecg))
-    apart = before_s.minimum(after_s) > (period_s / 2).clamp(min=MIN_INTERVAL_S)
-    pulses = _select(pulses, apart & (before_s + after_s > MISSED_PERIODS * period_s))
-
-    both = Beats(*(torch.cat(pair, -1) for pair in zip(ecg, pulses, strict=True)))
-    order = both.time_s.argsort(-1)
+    both = Beats(*(torch.cat(pair, -1) for pair in zip(kept, added, strict=True)))
+    order = both.time_s.argsort(dim=-1, stable=True)
     return Beats(*(column.gather(1, order) for column in both))
 
 
-def _with_pressures(beats: Beats, abp: Beats) -> Beats:
-    """Give each beat the pressures of its pulse. The two must be each other's nearest."""
-    pulse, distance_s = _nearest(beats.time_s, abp.time_s)
-    _, pulse_distance_s = _nearest(abp.time_s, beats.time_s)
-    sbp, dbp, map_mmhg, least_s = (
-        pad(column, (1, 1), value=math.nan).gather(1, pulse + 1)
-        for column in (abp.sbp, abp.dbp, abp.map, pulse_distance_s)
+def _without_echoes(ecg: Beats, pulses: Beats) -> Beats:
+    """Drop the T waves and pacing spikes of an ECG that counts twice: every other beat has no pulse."""
+    place = locate(ecg.time_s, pulses.time_s)
+    pulseless = (place.distance_s > SAME_BEAT_S) & (place.distance_s < ECHO_S)
+    return _select(
+        ecg, ecg.time_s.isfinite() & ~(ecg.alternates & pulseless & (place.quality(pulses) >= GOOD))
     )
-    apart = (distance_s > ATTACH_S) | (distance_s > least_s)
-    return Beats(*beats[:4], *(mmhg.masked_fill(apart, math.nan) for mmhg in (sbp, dbp, map_mmhg)))
+
+
+def _unseen(time_s: Tensor, channels: Sequence[Beats]) -> Tensor:
+    """Mark the beats whose interval no usable channel has watched from end to end."""
+    interval_s = time_s - shifted(time_s, 1)
+    seen = torch.zeros_like(time_s, dtype=torch.bool)
+    for channel in channels:
+        middle = locate(time_s - interval_s / 2, channel.time_s)
+        seen |= (middle.quality(channel) >= USABLE) & (middle.span_s >= COVER_SHARE * interval_s)
+    return ~seen
+
+
+def _attached(time_s: Tensor, pulse_s: Tensor, pressures: Sequence[Tensor]) -> Tensor:
+    """The pressures of each beat's pulse, ``(3, frames, beats)``. The two must be each other's nearest."""
+    place = locate(time_s, pulse_s)
+    distance_s = place.distance_s
+    paired = (distance_s <= ATTACH_S) & (distance_s <= place.nearest(locate(pulse_s, time_s).distance_s))
+    return torch.stack([place.nearest(mmhg) for mmhg in pressures]).where(paired, math.nan)
 
 
 def _select(beats: Beats, keep: Tensor) -> Beats:
@@ -116,24 +141,7 @@ def _select(beats: Beats, keep: Tensor) -> Beats:
     return Beats(*columns)._replace(after_gap=gaps > shifted(gaps, 1, 0))
 
 
-def _around(time_s: Tensor, others_s: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """How many of the others precede each time, and how far it lies from the last of those and the next."""
-    others_s = pad(others_s.nan_to_num(math.inf), (0, 1), value=math.inf)
-    count = torch.searchsorted(others_s, time_s.nan_to_num(0).contiguous(), right=True)
-    before_s = pad(others_s, (1, 0), value=-math.inf).gather(1, count)
-    return count, time_s - before_s, others_s.gather(1, count) - time_s
-
-
-def _nearest(time_s: Tensor, others_s: Tensor) -> tuple[Tensor, Tensor]:
-    """The index of the nearest of the others, and its distance, which is infinite where there is none."""
-    count, before_s, after_s = _around(time_s, others_s)
-    return count - (before_s < after_s).long(), before_s.minimum(after_s)
-
-
-def _period_s(beats: Beats) -> Tensor:
-    return _median(beats.time_s - shifted(beats.time_s, 1))
-
-
-def _median(column: Tensor) -> Tensor:
-    """Each frame's median as ``(frames, 1)``; NaN for a frame with no value."""
-    return pad(column, (0, 1), value=math.nan).nanmedian(-1, keepdim=True).values
+def _period_s(time_s: Tensor) -> Tensor:
+    """Each frame's median interval as ``(frames, 1)``; NaN for a frame with none."""
+    time_s = pad(time_s, (0, 1), value=math.nan)
+    return (time_s - shifted(time_s, 1)).nanmedian(-1, keepdim=True).values

@@ -42,7 +42,8 @@ def beats_of(record):
 @pytest.mark.parametrize("kinds", [("ecg", "abp"), ("ecg",), ("abp",)])
 def test_each_beat_comes_once(kinds):
     beats = beats_of(record({kind: signals()[kind] for kind in kinds}))
-    np.testing.assert_allclose(beats["time_s"], BEAT_S, atol=0.05)
+    # With no ECG the simulated delay of 0.2 s is taken for the usual one.
+    np.testing.assert_allclose(beats["time_s"], BEAT_S, atol=0.01 if "ecg" in kinds else 0.07)
     np.testing.assert_allclose(beats["hr"][1:], 75, atol=1)
     np.testing.assert_allclose(beats["sbp"][:-1], 120 if "abp" in kinds else np.nan, atol=0.01)
 
