@@ -1,4 +1,4 @@
-"""The 2014 Challenge's score of the fused beats on $HYPO_DATA/cinc2014, beside peers on the first ECG lead."""
+"""The 2014 Challenge's score of fused beats on $HYPO_DATA/cinc2014, beside peers on the first ECG lead."""
 
 from collections.abc import Callable
 from pathlib import Path

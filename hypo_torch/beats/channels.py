@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from hypo_torch.beats.detectors import qrs_detector
@@ -17,6 +18,8 @@ from hypo_torch.records.record import Channel
 #: The seconds before and after a beat whose shape is compared, and the rate that is enough for it.
 QRS_SHAPE = (0.2, 0.2, 60.0)
 PULSE_SHAPE = (0.1, 0.35, 30.0)
+#: A spike loses this share of its height within this time. An R wave loses about a quarter.
+SPIKE_FALL, SPIKE_S = 0.5, 0.008
 
 
 class Detected(NamedTuple):
@@ -38,7 +41,9 @@ def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: B
     time_s = (first_s.unsqueeze(-1) + sample / channel.fs).where(sample >= 0, math.nan)
     shapes = _shapes(frames, sample, channel.fs, *(QRS_SHAPE if is_ecg else PULSE_SHAPE))
     quality, alternates = own_quality(shapes, time_s)
-    beats = Beats(time_s, gap_before(frames, sample), quality, (sample >= 0) & is_ecg, alternates)
+    from_ecg = (sample >= 0) & is_ecg
+    sharp = from_ecg & _sharp(frames, sample, channel.fs) if is_ecg else from_ecg
+    beats = Beats(time_s, gap_before(frames, sample), quality, from_ecg, alternates, sharp)
     return Detected(beats, pressures)
 
 
@@ -47,3 +52,12 @@ def _shapes(
 ) -> Tensor:
     windows = windows_at(frames, sample - round(before_s * fs), round((before_s + after_s) * fs))
     return windows[..., :: max(1, int(fs / rate_hz))].float().contiguous()
+
+
+def _sharp(frames: Tensor, sample: Tensor, fs: float) -> Tensor:
+    near = max(1, round(SPIKE_S * fs))
+    offsets = near * torch.tensor([0, -1, 1, -6, 6], device=sample.device)
+    index = (sample.unsqueeze(-1) + offsets).clamp(0, frames.shape[-1] - 1)
+    peak, *sides = frames.gather(1, index.flatten(1)).view(index.shape).unbind(-1)
+    fall, height = (2 * peak - sides[0] - sides[1]).abs(), (2 * peak - sides[2] - sides[3]).abs()
+    return fall > SPIKE_FALL * height

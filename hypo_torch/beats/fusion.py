@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import torch
@@ -12,9 +13,9 @@ from torch.nn.functional import pad
 from hypo_torch.beats.channels import Detected
 from hypo_torch.beats.delay import without_delay
 from hypo_torch.beats.frames import pack
-from hypo_torch.beats.intervals import MIN_INTERVAL_S
-from hypo_torch.beats.quality import GOOD, SAME_BEAT_S, USABLE, stretch_quality, with_agreement
-from hypo_torch.beats.series import Beats, locate
+from hypo_torch.beats.intervals import MAX_INTERVAL_S, MIN_INTERVAL_S
+from hypo_torch.beats.quality import GOOD, NEIGHBOURS, SAME_BEAT_S, USABLE, stretch_quality, with_agreement
+from hypo_torch.beats.series import Beats, local_mean, locate
 from hypo_torch.beats.windows import shifted
 from hypo_torch.records.record import Kind
 
@@ -22,6 +23,8 @@ from hypo_torch.records.record import Kind
 MARGIN = 0.05
 #: A T wave or a pacing spike lies this near its QRS complex. A pulseless ectopic beat seldom does.
 ECHO_S = 0.38
+#: A peak longer than this before the next pulse starts is no ventricular beat, or is out of step.
+LONGEST_DELAY_S = 0.35
 #: A beat taken from a better series must lie this far from those that stay, or it is one of them.
 APART_S = 0.3
 #: Beats this many periods apart have missed one.
@@ -57,6 +60,8 @@ def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Te
     leads, lines, others = ([i for i, k in enumerate(kinds) if k == kind] for kind in KINDS)
     none = Beats(*(column[:, :0] for column in series[0]))
 
+    for lead, line in product(leads, lines):
+        series[lead] = _without_spikes(series[lead], series[line])
     aligned = dict(enumerate(series))
     clock = _merged([series[i] for i in leads], none)
     aligned |= {i: without_delay(series[i], clock) for i in lines}
@@ -96,7 +101,7 @@ def _merge(first: Beats, second: Beats) -> Beats:
 
     place = locate(second.time_s, kept.time_s)
     # The longer period, so that a channel that counts each beat twice adds nothing to a whole series.
-    period_s = _period_s(second.time_s).fmax(_period_s(kept.time_s.where(kept.quality >= GOOD, math.nan)))
+    period_s = _period_s(second.time_s).fmax(_period_s(first.time_s.where(first.quality >= GOOD, math.nan)))
     apart = place.distance_s > (period_s / 2).clamp(min=MIN_INTERVAL_S)
     fills = apart & (place.span_s > MISSED_PERIODS * period_s)
     rival = place.quality(kept)
@@ -106,6 +111,18 @@ def _merge(first: Beats, second: Beats) -> Beats:
     both = Beats(*(torch.cat(pair, -1) for pair in zip(kept, added, strict=True)))
     order = both.time_s.argsort(dim=-1, stable=True)
     return Beats(*(column.gather(1, order) for column in both))
+
+
+def _without_spikes(ecg: Beats, line: Beats) -> Beats:
+    """Rule out atrial pacing spikes that dwarf their QRS complexes, before they set the pulse delay.
+
+    They are too narrow for R waves, and too early for their pulses. Each sign alone proves nothing.
+    """
+    place = locate(ecg.time_s, line.time_s)
+    early = ecg.sharp & (place.after_s > LONGEST_DELAY_S) & (place.quality(line) >= GOOD)
+    # A single one may be a paced beat that gave no pulse.
+    usual = local_mean(early.float(), NEIGHBOURS) > 1 / 3
+    return ecg._replace(quality=ecg.quality.masked_fill(early & usual, 0))
 
 
 def _without_echoes(ecg: Beats, pulses: Beats) -> Beats:
@@ -144,4 +161,5 @@ def _select(beats: Beats, keep: Tensor) -> Beats:
 def _period_s(time_s: Tensor) -> Tensor:
     """Each frame's median interval as ``(frames, 1)``; NaN for a frame with none."""
     time_s = pad(time_s, (0, 1), value=math.nan)
-    return (time_s - shifted(time_s, 1)).nanmedian(-1, keepdim=True).values
+    interval_s = time_s - shifted(time_s, 1)
+    return interval_s.where(interval_s <= MAX_INTERVAL_S, math.nan).nanmedian(-1, keepdim=True).values

@@ -20,6 +20,8 @@ class Beats(NamedTuple):
     from_ecg: Tensor
     alternates: Tensor
     """Whether two shapes take turns here, as in bigeminy, or where T waves or pacing spikes are counted."""
+    sharp: Tensor
+    """Whether the peak is as narrow as a pacing spike."""
 
 
 class Place(NamedTuple):

@@ -99,6 +99,13 @@ def test_an_ecg_that_counts_twice_yields_to_the_pulses(offset_s):
     assert sum(errors(beats, STEADY_S)) <= 2
 
 
+def test_atrial_spikes_that_hide_the_qrs_yield_to_the_pulses():
+    spikes = np.exp(-((((TIME_S + 0.3 - 0.6) % 0.8 - 0.4) / 0.006) ** 2))
+    beats, _ = extract(("ecg", spikes), ("abp", abp(STEADY_S, delay_s=0.14)))
+    assert errors(beats, STEADY_S)[1] == 0
+    assert not beats["from_ecg"][5:-5].any()
+
+
 def test_each_moment_comes_from_a_channel_that_is_good():
     lead = ecg(STEADY_S)
     beats, quality = extract(
