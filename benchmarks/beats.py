@@ -1,7 +1,9 @@
-"""QRS error and speed on the first lead of $HYPO_DATA/mitdb, with peers under the same scorer."""
+"""Every figure on beats: QRS detectors beside their peers, fused beats and pressures. Needs $HYPO_DATA."""
 
 import argparse
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,16 +11,20 @@ import numpy as np
 import sleepecg
 import torch
 import wfdb
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from wfdb.processing import xqrs_detect
 
-from benchmarks.timing import best_time, data_folder
+from benchmarks.timing import best_time, best_times, data_folder, peak_bytes
 from hypo_torch.beats.qrs import detect_qrs
 from hypo_torch.beats.scoring import BeatScore, gross, score_beats
 from hypo_torch.ops.hilbert import fast_size
 
 Detector = Callable[[np.ndarray, float], np.ndarray]
+
+#: Benchmarks in modules of their own, which run after this one's.
+OTHER_PARTS = ("paper_detectors", "fusion", "pressures")
 
 
 class Lead(NamedTuple):
@@ -50,10 +56,10 @@ DETECTORS: dict[str, Detector] = {
 
 
 def measure(detector: Detector, leads: list[Lead], repeats: int) -> tuple[float, list[BeatScore]]:
-    """The CPU seconds for all records, one call each, and each record's score."""
+    """The sum of each record's least CPU seconds, one call a record, and each record's score."""
     detector(leads[0].ecg[:20_000], leads[0].fs)  # Imports and first-call costs are not timed.
-    seconds, beats = best_time(lambda: [detector(lead.ecg, lead.fs) for lead in leads], repeats)
-    return seconds, [
+    seconds, beats = best_times([partial(detector, lead.ecg, lead.fs) for lead in leads], repeats)
+    return sum(seconds), [
         score_beats(samples / lead.fs, lead.annotated_s, lead.symbols)
         for samples, lead in zip(beats, leads, strict=True)
     ]
@@ -76,31 +82,59 @@ def summary(results: dict[str, tuple[float, list[BeatScore]]]) -> Table:
 
 
 def per_record(leads: list[Lead], results: dict[str, tuple[float, list[BeatScore]]]) -> Table:
-    table = Table("Record", "Beats", *results, caption="False / missed beats")
+    table = Table("Record", "Beats", *results, caption="False / missed beats", box=box.MARKDOWN)
     for lead, *scores in zip(leads, *(scores for _, scores in results.values()), strict=True):
         beats = scores[0].matched + scores[0].missed
         table.add_row(lead.name, str(beats), *(f"{score.false} / {score.missed}" for score in scores))
     return table
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    peers = list(DETECTORS)[1:]
-    parser.add_argument("--peers", nargs="*", choices=peers, default=peers[:2], help="xqrs takes minutes")
-    parser.add_argument("--repeats", type=int, choices=range(1, 11), default=3, help="the best time counts")
-    parser.add_argument("--per-record", action="store_true", help="also list each record's errors")
-    args = parser.parse_args()
+def scaling(leads: list[Lead], repeats: int) -> Table:
+    """Time and working memory on the first records joined end to end, and on ten times as many."""
+    table = Table("Signal", "Samples", "CPU seconds", "Time ratio", "Working memory")
+    joined = [np.concatenate([leads[i % len(leads)].ecg for i in range(count)]) for count in (4, 40)]
+    works = [partial(detect_qrs, ecg, leads[0].fs) for ecg in joined]
+    times = best_times(works, repeats)[0]
+    for ecg, work, seconds in zip(joined, works, times, strict=True):
+        size = f"{len(ecg) / leads[0].fs / 3600:.0f} h, {ecg.nbytes / 1e6:.0f} MB"
+        cost = f"{seconds:.3f}", f"{seconds / times[0]:.1f}x", f"{peak_bytes(work) / 1e6:.1f} MB"
+        table.add_row(size, f"{len(ecg):,}", *cost)
+    return table
+
+
+def report_qrs(peers: list[str], repeats: int, each_record: bool) -> None:
     folder = data_folder("mitdb")
     leads = [read_lead(header) for header in sorted(folder.glob("*.hea"))]
     if not leads:
         raise SystemExit(f"{folder}: no WFDB records. Put the MIT-BIH Arrhythmia Database there.")
-    results = {name: measure(DETECTORS[name], leads, args.repeats) for name in ["hypo_torch", *args.peers]}
+    results = {
+        name: measure(DETECTORS[name], leads, 1 if name == "xqrs" else repeats)
+        for name in ["hypo_torch", *peers]
+    }
     console = Console()
-    if args.per_record:
+    if each_record:
         console.print(per_record(leads, results))
     console.print(summary(results))
-    console.print(f"{len(leads)} records as float64 arrays, one thread, reading not timed.")
-    console.print(f"One FFT pair over the same samples: {fft_pair_seconds(leads, args.repeats):.3f} s.")
+    console.print(f"The first lead of {len(leads)} records as float64 arrays, one thread, reading not timed.")
+    console.print(f"One FFT pair over the same samples: {fft_pair_seconds(leads, repeats):.3f} s.")
+    console.print(scaling(leads, repeats))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts, peers = ["qrs", *OTHER_PARTS], list(DETECTORS)[1:]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the parts to run")
+    qrs = parser.add_argument_group("options of the qrs part")
+    qrs.add_argument("--peers", nargs="*", choices=peers, default=peers[:2], help="xqrs takes minutes")
+    qrs.add_argument("--repeats", type=int, choices=range(1, 11), default=5, help="the best time counts")
+    qrs.add_argument("--per-record", action="store_true", help="also list each record's errors")
+    args = parser.parse_args()
+    for part in args.only:
+        Console().rule(part)
+        if part == "qrs":
+            report_qrs(args.peers, args.repeats, args.per_record)
+        else:
+            import_module(f"benchmarks.{part}").main()
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""What every benchmark needs: the data folder and a fair clock."""
+"""What every benchmark needs: the data folder, a fair clock and a gauge of memory."""
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,15 +23,34 @@ def data_folder(name: str) -> Path:
 
 def best_time(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
     """The least CPU seconds that ``work`` takes on one thread, and its result."""
+    seconds, results = best_times([work], repeats)
+    return seconds[0], results[0]
+
+
+def best_times(works: Sequence[Callable[[], Result]], repeats: int = 3) -> tuple[list[float], list[Result]]:
+    """:func:`best_time` for several works. They take turns, so that a busy spell slows them all alike."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
-    seconds = []
     try:
         with threadpool_limits(1):
-            for _ in range(repeats):
-                start = time.process_time()
-                result = work()
-                seconds.append(time.process_time() - start)
+            rounds = [[_timed(work) for work in works] for _ in range(repeats)]
     finally:
         torch.set_num_threads(threads)
-    return min(seconds), result
+    best = [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+    return [seconds for seconds, _ in best], [result for _, result in best]
+
+
+def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most memory that the CPU tensors made by ``work`` hold at one time."""
+    with torch.autograd.profiler.profile(profile_memory=True, use_kineto=True) as profile:
+        work()
+    changes = sorted(
+        (e.start_ns(), e.nbytes()) for e in profile.kineto_results.events() if e.name() == "[memory]"
+    )
+    return max(accumulate((size for _, size in changes), initial=0))

@@ -11,7 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from hypo_torch.beats.frames import detect_in_frames, pack, tile_samples
+from hypo_torch.beats.frames import cut_frames, detect_in_frames, pack, tile_samples
 from hypo_torch.beats.qrs_candidates import find_candidates
 from hypo_torch.beats.qrs_rules import judge
 from hypo_torch.errors import HypoError
@@ -57,7 +57,7 @@ def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
         Flat and missing stretches have none.
     """
     with torch.inference_mode():
-        peaks = _place(_complexes(_coarsen(frames, _coarse_factor(fs)), fs), frames, fs)
+        peaks = _place(_complexes(_coarsen(frames, _coarse_factor(fs)).float(), fs), frames, fs)
     return peaks.clone()
 
 
@@ -72,10 +72,10 @@ def _coarse_factor(fs: float) -> int:
 
 
 def _coarsen(ecg: Tensor, factor: int) -> Tensor:
-    """Sum every ``factor`` samples into a new float32 tensor, which leaves the FFT that much less to do."""
+    """Sum every ``factor`` samples into a new tensor, which leaves the FFT that much less to do."""
     steps = ecg.shape[-1] // factor
     # A product with ones is about twice as quick as a sum over so short a dimension.
-    return (ecg[:, : steps * factor].reshape(len(ecg), steps, factor) @ ecg.new_ones(factor)).float()
+    return ecg[:, : steps * factor].reshape(len(ecg), steps, factor) @ ecg.new_ones(factor)
 
 
 def _coarse_frames(ecg: Tensor, starts: Tensor, width: int, factor: int) -> Tensor:
@@ -83,34 +83,35 @@ def _coarse_frames(ecg: Tensor, starts: Tensor, width: int, factor: int) -> Tens
     starts, width = starts // factor, width // factor
     first, stop = int(starts[0]), int(starts[-1]) + width
     coarse = _coarsen(ecg[:, max(first, 0) * factor : stop * factor], factor)
-    if coarse.numel() == 0:
-        return coarse.new_zeros(len(ecg), len(starts), width)
+    held = ecg.new_empty((len(ecg), stop - first), dtype=torch.float32)
+    lead, tail = max(-first, 0), max(-first, 0) + coarse.shape[-1]
     # Holding the ends level is what bridging would do, at less cost.
-    before = coarse[:, :1].expand(-1, max(-first, 0))
-    after = coarse[:, -1:].expand(-1, stop - max(first, 0) - coarse.shape[-1])
-    return windows_at(torch.cat([before, coarse, after], -1), (starts - first).expand(len(ecg), -1), width)
+    held[:, :lead], held[:, tail:] = (coarse[:, :1], coarse[:, -1:]) if coarse.numel() else (0, 0)
+    held[:, lead:tail] = coarse
+    return cut_frames(held, starts - first, width)
 
 
 def _complexes(coarse: Tensor, fs: float) -> Tensor:
-    """The middle of each QRS complex in samples at ``fs``, ``(rows, beats)``. Overwrites the gaps."""
+    """The middle of each QRS complex in samples at ``fs``, ``(rows, n)``, among -1s. Fills the gaps."""
     factor = _coarse_factor(fs)
     if len(coarse) == 0 or coarse.shape[-1] * factor <= 3 * SEARCH_RADIUS_S * fs:
         return coarse.new_empty((len(coarse), 0), dtype=torch.int64)
-    (broken,) = (~coarse.sum(-1).isfinite()).nonzero(as_tuple=True)
+    (broken,) = (coarse.sum(-1) * 0).isnan().nonzero(as_tuple=True)
     if len(broken):
         coarse.index_copy_(0, broken, bridge_gaps(coarse.index_select(0, broken)))
     candidates = find_candidates(coarse, fs / factor)
     centres = (candidates.time_s * fs + factor / 2).nan_to_num_().long()
-    return pack(judge(candidates), [centres])[0] if centres.numel() else centres
+    return centres.where(judge(candidates), -1) if centres.numel() else centres
 
 
 def _place(centres: Tensor, ecg: Tensor, fs: float) -> Tensor:
     """Move each centre ``(rows, beats)`` to the R peak in the original samples ``(rows, time)``."""
     radius = round(SEARCH_RADIUS_S * fs)
-    width, starts = 2 * radius + 1, centres.clamp(min=0) - radius
+    width, starts = 2 * radius + 1, (centres - radius).where(centres >= 0, 0)
     if centres.numel() == 0 or ecg.shape[-1] < width:
         return centres[:, :0]
-    parts = starts.split(max(1, tile_samples(ecg.device) // (len(ecg) * width)), -1)
+    # A quarter of a tile at a time, which is about what the coarse frames take.
+    parts = starts.split(max(1, tile_samples(ecg.device) // (4 * len(ecg) * width)), -1)
     found = [_largest_deflection(windows_at(ecg, part, width)) for part in parts]
     deflection, offset = (torch.cat(column, -1) for column in zip(*found, strict=True))
     # The envelope rings on into flat and missing stretches; the samples themselves do not.

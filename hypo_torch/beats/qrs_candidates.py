@@ -45,11 +45,12 @@ def find_candidates(ecg: Tensor, fs: float) -> Candidates:
     envelopes, stride = band_envelopes(ecg, fs, BANDS_HZ, ENVELOPE_HZ)
     envelope, rate_hz = envelopes[:, 0], fs / stride
     block = round(BLOCK_S * rate_hz)
-    blocks = pad(envelope, (0, -envelope.shape[-1] % block)).unflatten(-1, (-1, block))
+    spare = -envelope.shape[-1] % block
+    blocks = (pad(envelope, (0, spare)) if spare else envelope).unflatten(-1, (-1, block))
     level = _beat_level(blocks.amax(-1))
     bar = (2 * blocks.mean(-1)).clamp(BAR_RANGE[0] * level, BAR_RANGE[1] * level)
     tops = sliding_max(blocks.flatten(1), round(REFRACTORY_S * rate_hz)).view_as(blocks)
-    step = positions((blocks >= torch.maximum(tops, bar[..., None])).flatten(1))
+    step = positions((blocks >= tops.clamp_(min=bar[..., None])).flatten(1))
     absent = step < 0
     step = step.clamp(0, envelope.shape[-1] - 1)
     height = envelope.gather(1, step).masked_fill_(absent, math.nan)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -29,7 +30,7 @@ def hilbert(x: Tensor | ArrayLike) -> Tensor:
     return torch.fft.ifft(spectrum * (1 + has_mirror), samples)
 
 
-@cache
+@lru_cache
 def fast_size(at_least: int) -> int:
     """The smallest even FFT length from ``at_least`` on with no prime factor above 5."""
     odd_parts = (3**i * 5**j for i in range(6) for j in range(6))
@@ -52,22 +53,26 @@ def band_envelopes(x: Tensor, fs: float, bands: Sequence[Band], rate_hz: float) 
     steps = fast_size(math.ceil(size * rate_hz / fs))
     if size > x.shape[-1]:
         x = torch.cat([x, x[..., -1:].expand(*x.shape[:-1], size - x.shape[-1])], -1)
-    bins = min(size // 2, math.ceil(max(band[-1] for band in bands) * size / fs))
-    cycles = torch.arange(bins, dtype=x.dtype, device=x.device) / size
+    weights = _weights(size, min(steps, size // 2), fs, tuple(bands), x.element_size())
+    ramp, gains = (torch.from_numpy(array).to(x.device) for array in weights)
+    # Real views throughout, as torch's complex arithmetic is several times slower.
+    spectrum = torch.view_as_real(torch.fft.rfft(x)).flatten(-2).narrow(-1, 0, len(ramp))
     # The FFT joins a row's end to its start. Taking out the ramp between them removes that jump.
-    ramp = torch.complex(torch.full_like(cycles, -0.5), 0.5 / torch.tan(math.pi * cycles.clamp(min=1 / size)))
-    spectrum = torch.addcmul(
-        torch.fft.rfft(x).narrow(-1, 0, bins), x.narrow(-1, 0, 1) - x.narrow(-1, size - 1, 1), ramp
-    )
-    gains = torch.stack([_gain(cycles * fs, band) for band in bands]) * (2 / size)
-    analytic = torch.fft.ifft(spectrum.unsqueeze(-2) * gains.to(spectrum.dtype), steps, norm="forward")
-    # Several times quicker than abs(), which guards against overflow.
-    real, imaginary = torch.view_as_real(analytic).unbind(-1)
-    return (real * real).addcmul_(imaginary, imaginary).sqrt_(), size / steps
+    spectrum.addcmul_(x.narrow(-1, 0, 1) - x.narrow(-1, size - 1, 1), ramp)
+    passed = torch.view_as_complex((spectrum.unsqueeze(-2) * gains).unflatten(-1, (-1, 2)))
+    real, imaginary = torch.view_as_real(torch.fft.ifft(passed, steps, norm="forward")).square_().unbind(-1)
+    return (real + imaginary).sqrt_(), size / steps
 
 
-def _gain(hz: Tensor, band: Band) -> Tensor:
-    """A pass band with raised-cosine edges, which ring far less than sharp ones."""
-    start, low, high, stop = band
-    inside = torch.minimum((hz - start) / (low - start), (stop - hz) / (stop - high)).clamp(0, 1)
-    return torch.sin(inside * (math.pi / 2)).square()
+@lru_cache(maxsize=16)
+def _weights(
+    size: int, bins: int, fs: float, bands: tuple[Band, ...], real_bytes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The spectrum of a unit ramp and each band's gains, with real and imaginary parts in turn."""
+    start, low, high, stop = np.transpose(bands)[..., None]
+    cycles = np.arange(bins) / size
+    ramp = -0.5 + 0.5j / np.tan(np.pi * cycles.clip(min=1 / size))
+    inside = np.minimum((cycles * fs - start) / (low - start), (stop - cycles * fs) / (stop - high))
+    # Raised-cosine edges ring far less than sharp ones.
+    gains = np.sin(inside.clip(0, 1) * np.pi / 2) ** 2 * (2 / size)
+    return ramp.view(float).astype(f"f{real_bytes}"), gains.repeat(2, -1).astype(f"f{real_bytes}")

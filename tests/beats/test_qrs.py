@@ -6,13 +6,16 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.timing import peak_bytes
 from hypo_torch.beats import frames
 from hypo_torch.beats.qrs import detect_qrs, qrs_in_frames
 from hypo_torch.beats.scoring import gross, score_beats
 from hypo_torch.errors import HypoError
+from hypo_torch.records.simulator import EcgShape, baseline_wander, ecg_wave, mains_hum, muscle_noise
 from tests.devices import assert_follows_input_device
 
 FS = 250
+RATES_HZ = [125, 249.89, 360, 500, 1000]
 BEATS_S = np.arange(0.5, 130, 0.8)
 
 
@@ -41,7 +44,7 @@ def assert_beats_away_from(time_s, ecg):
     np.testing.assert_allclose(found_s, expected_s, atol=0.005)
 
 
-@pytest.mark.parametrize("fs", [62.5, 125, 249.89, 360, 500, 1000])
+@pytest.mark.parametrize("fs", [62.5, *RATES_HZ])
 def test_beats_lie_on_the_r_peak_at_any_rate(fs):
     assert_beats(simulated_ecg(fs=fs), fs=fs)
 
@@ -118,6 +121,63 @@ def test_small_and_wide_beats_are_found():
 def test_peaked_t_waves_and_atrial_spikes_are_not_beats():
     assert_beats(simulated_ecg() + 0.8 * waves(BEATS_S + 0.28, 0.035))
     assert_beats(simulated_ecg() + 2.0 * waves(BEATS_S[1:] - 0.22, 0.004))
+
+
+@pytest.mark.parametrize("fs", RATES_HZ)
+@pytest.mark.parametrize("lead_s", [0.22, 0.3, 0.36])
+def test_atrial_pacing_spikes_are_not_beats(fs, lead_s):
+    ecg = ecg_wave(BEATS_S, fs, 130)
+    ecg[np.rint((BEATS_S - lead_s) * fs).astype(int)] += 0.02 * fs  # 20 mV ms, as large as the R wave.
+    assert_beats(ecg, fs=fs)
+
+
+@pytest.mark.parametrize("fs", RATES_HZ[1:])
+def test_a_paced_beat_lies_on_its_complex_and_not_on_its_spike(fs):
+    assert_beats(ecg_wave(BEATS_S, fs, 130, paced=True), fs=fs)
+
+
+def test_a_spike_as_wide_as_8_ms_and_its_complex_are_one_beat():
+    found_s = detect_qrs(ecg_wave(BEATS_S, 125, 130, paced=True), 125).numpy() / 125
+    np.testing.assert_allclose(found_s, BEATS_S, atol=0.08)
+
+
+@pytest.mark.parametrize("fs", RATES_HZ)
+def test_very_narrow_complexes_are_not_taken_for_spikes(fs):
+    beats_s = np.arange(0.2, 129.9, 0.39)
+    assert_beats(ecg_wave(beats_s, fs, 130, EcgShape(qrs_s=0.05)), beats_s, fs)
+
+
+@pytest.mark.parametrize("fs", RATES_HZ)
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_ectopic_beats_in_noise_and_hum(fs, mains_hz):
+    ecg, rng = ecg_wave(BEATS_S, fs, 130, ectopic=np.arange(len(BEATS_S)) % 3 == 2), np.random.default_rng(0)
+    ecg += baseline_wander(len(ecg), fs, rng) + muscle_noise(len(ecg), fs, rng)
+    ecg += mains_hum(len(ecg), fs, 0.2, mains_hz)
+    np.testing.assert_allclose(detect_qrs(ecg, fs).numpy() / fs, BEATS_S, atol=0.025)
+
+
+@pytest.mark.parametrize("fs", RATES_HZ)
+def test_one_second_gives_its_one_beat(fs):
+    assert_beats(ecg_wave([0.5], fs, 1), [0.5], fs)
+
+
+def test_leads_in_columns_give_the_same_beats_as_in_rows():
+    columns = np.stack([simulated_ecg(), -simulated_ecg(BEATS_S + 0.2)], axis=1)
+    assert torch.equal(detect_qrs(columns.T, FS), detect_qrs(columns.T.copy(), FS))
+    assert_beats(columns[:, 0])
+
+
+def test_working_memory_does_not_grow_with_the_signal(monkeypatch):
+    monkeypatch.setattr(frames, "CPU_TILE_SAMPLES", 2**19)
+    ecg = torch.tensor(simulated_ecg(fs=1000)).repeat(100)
+    short, long = (peak_bytes(lambda x=x: detect_qrs(x, 1000)) for x in (ecg[: len(ecg) // 10], ecg))
+    assert long < 1.5 * short < ecg.nbytes / 10
+
+
+def test_cutting_frames_copies_little_more_than_the_frames():
+    signal, starts = torch.zeros(2, 10**6), torch.arange(-100, 4000, 1000)
+    frame_bytes = 2 * len(starts) * 1200 * 4
+    assert frame_bytes <= peak_bytes(lambda: frames.cut_frames(signal, starts, 1200)) < 3 * frame_bytes
 
 
 @pytest.mark.parametrize("fs", [1, 50, 0, -250, np.nan, np.inf])
