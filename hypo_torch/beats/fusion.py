@@ -14,7 +14,7 @@ from hypo_torch.beats.channels import Detected
 from hypo_torch.beats.delay import without_delay
 from hypo_torch.beats.frames import pack
 from hypo_torch.beats.intervals import MAX_INTERVAL_S, MIN_INTERVAL_S
-from hypo_torch.beats.quality import GOOD, NEIGHBOURS, SAME_BEAT_S, USABLE, stretch_quality, with_agreement
+from hypo_torch.beats.quality import GOOD, SAME_BEAT_S, USABLE, stretch_quality, with_agreement
 from hypo_torch.beats.series import Beats, local_mean, locate
 from hypo_torch.beats.windows import shifted
 from hypo_torch.records.record import Kind
@@ -25,6 +25,7 @@ MARGIN = 0.05
 ECHO_S = 0.38
 #: A peak longer than this before the next pulse starts is no ventricular beat, or is out of step.
 LONGEST_DELAY_S = 0.35
+SPIKE_NEIGHBOURS = 6
 #: A beat taken from a better series must lie this far from those that stay, or it is one of them.
 APART_S = 0.3
 #: Beats this many periods apart have missed one.
@@ -67,7 +68,7 @@ def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Te
     aligned |= {i: without_delay(series[i], clock) for i in lines}
     if others:
         # Where there is no ECG, the arterial line keeps the other pulses in step.
-        clock = _merged([aligned[i] for i in lines], clock)
+        clock = _merged([clock, *(aligned[i] for i in lines)], none)
         aligned |= {i: without_delay(series[i], clock) for i in others}
     rated = [with_agreement(aligned[i], [aligned[j] for j in aligned if j != i]) for i in aligned]
 
@@ -84,9 +85,9 @@ def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Te
     return fused, torch.stack(quality, -1)
 
 
-def _merged(series: Sequence[Beats], first: Beats) -> Beats:
-    """Merge any number of series into the first; the earlier ones are preferred."""
-    return reduce(_merge, series, first)
+def _merged(series: Sequence[Beats], none: Beats) -> Beats:
+    """Merge any number of series; the earlier ones are preferred. A single one keeps its noise."""
+    return reduce(_merge, series or [none])
 
 
 def _merge(first: Beats, second: Beats) -> Beats:
@@ -119,9 +120,9 @@ def _without_spikes(ecg: Beats, line: Beats) -> Beats:
     They are too narrow for R waves, and too early for their pulses. Each sign alone proves nothing.
     """
     place = locate(ecg.time_s, line.time_s)
-    early = ecg.sharp & (place.after_s > LONGEST_DELAY_S) & (place.quality(line) >= GOOD)
-    # A single one may be a paced beat that gave no pulse.
-    usual = local_mean(early.float(), NEIGHBOURS) > 1 / 3
+    early = ecg.sharp & (place.after_s > LONGEST_DELAY_S)
+    # A single one may be a paced beat that gave no pulse, so the neighbours among good pulses decide.
+    usual = local_mean(early.float().where(place.quality(line) >= GOOD, math.nan), SPIKE_NEIGHBOURS) > 0.4
     return ecg._replace(quality=ecg.quality.masked_fill(early & usual, 0))
 
 
@@ -129,9 +130,8 @@ def _without_echoes(ecg: Beats, pulses: Beats) -> Beats:
     """Drop the T waves and pacing spikes of an ECG that counts twice: every other beat has no pulse."""
     place = locate(ecg.time_s, pulses.time_s)
     pulseless = (place.distance_s > SAME_BEAT_S) & (place.distance_s < ECHO_S)
-    return _select(
-        ecg, ecg.time_s.isfinite() & ~(ecg.alternates & pulseless & (place.quality(pulses) >= GOOD))
-    )
+    echo = ecg.alternates & pulseless & (place.quality(pulses) >= GOOD)
+    return _select(ecg, ecg.time_s.isfinite() & ~echo)
 
 
 def _unseen(time_s: Tensor, channels: Sequence[Beats]) -> Tensor:

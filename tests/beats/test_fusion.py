@@ -156,3 +156,18 @@ def test_the_whole_path_follows_the_device():
     lead, line = spoiled(ecg(STEADY_S), (70, 80)), abp(STEADY_S)
     lead[5000:6000] = np.nan
     assert_follows_input_device(extract, ("ecg", lead), ("ecg", -lead), ("abp", line), ("pulsatile", line))
+
+
+def test_frames_do_not_depend_on_their_company(monkeypatch):
+    channels = ("ecg", spoiled(ecg(STEADY_S), (40, 125))), ("abp", spoiled(abp(STEADY_S), (100, 180)))
+    together = extract(*channels)
+    monkeypatch.setattr("hypo_torch.beats.extraction.CHUNK_SAMPLES", 1)
+    torch.testing.assert_close(extract(*channels), together, equal_nan=True)
+
+
+@pytest.mark.parametrize("kind", ["ecg", "abp", "pulsatile"])
+@pytest.mark.parametrize("level", [0, np.nan])
+def test_a_dead_channel_changes_no_beat(kind, level):
+    beats, quality = extract((kind, np.full(len(TIME_S), level)), ("ecg", ecg(STEADY_S)))
+    assert errors(beats, STEADY_S) == (0, 0)
+    assert quality[kind].max() == 0
