@@ -57,12 +57,23 @@ DETECTORS: dict[str, Detector] = {
 
 def measure(detector: Detector, leads: list[Lead], repeats: int) -> tuple[float, list[BeatScore]]:
     """The sum of each record's least CPU seconds, one call a record, and each record's score."""
-    detector(leads[0].ecg[:20_000], leads[0].fs)  # Imports and first-call costs are not timed.
-    seconds, beats = best_times([partial(detector, lead.ecg, lead.fs) for lead in leads], repeats)
-    return sum(seconds), [
+    return measure_in_turns([detector], leads, repeats)[0]
+
+
+def measure_in_turns(
+    detectors: list[Detector], leads: list[Lead], repeats: int
+) -> list[tuple[float, list[BeatScore]]]:
+    """:func:`measure` for several detectors, which take turns at the whole database."""
+    for detector in detectors:
+        detector(leads[0].ecg[:20_000], leads[0].fs)  # Imports and first-call costs are not timed.
+    works = [partial(detector, lead.ecg, lead.fs) for detector in detectors for lead in leads]
+    seconds, beats = best_times(works, repeats)
+    scores = [
         score_beats(samples / lead.fs, lead.annotated_s, lead.symbols)
-        for samples, lead in zip(beats, leads, strict=True)
+        for samples, lead in zip(beats, leads * len(detectors), strict=True)
     ]
+    parts = [slice(first, first + len(leads)) for first in range(0, len(works), len(leads))]
+    return [(sum(seconds[part]), scores[part]) for part in parts]
 
 
 def fft_pair_seconds(leads: list[Lead], repeats: int) -> float:
@@ -107,10 +118,12 @@ def report_qrs(peers: list[str], repeats: int, each_record: bool) -> None:
     leads = [read_lead(header) for header in sorted(folder.glob("*.hea"))]
     if not leads:
         raise SystemExit(f"{folder}: no WFDB records. Put the MIT-BIH Arrhythmia Database there.")
-    results = {
-        name: measure(DETECTORS[name], leads, 1 if name == "xqrs" else repeats)
-        for name in ["hypo_torch", *peers]
-    }
+    quick = ["hypo_torch", *(name for name in peers if name != "xqrs")]
+    results = dict(
+        zip(quick, measure_in_turns([DETECTORS[name] for name in quick], leads, repeats), strict=True)
+    )
+    if "xqrs" in peers:
+        results["xqrs"] = measure(DETECTORS["xqrs"], leads, repeats=1)
     console = Console()
     if each_record:
         console.print(per_record(leads, results))
