@@ -21,29 +21,37 @@ def data_folder(name: str) -> Path:
     return Path(root, name)
 
 
-def best_time(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
-    """The least CPU seconds that ``work`` takes on one thread, and its result."""
-    seconds, results = best_times([work], repeats)
+def best_time(work: Callable[[], Result], repeats: int = 3, device: str = "cpu") -> tuple[float, Result]:
+    """The least CPU seconds that ``work`` takes on one thread, and its result. On CUDA, wall seconds."""
+    seconds, results = best_times([work], repeats, device)
     return seconds[0], results[0]
 
 
-def best_times(works: Sequence[Callable[[], Result]], repeats: int = 3) -> tuple[list[float], list[Result]]:
+def best_times(
+    works: Sequence[Callable[[], Result]], repeats: int = 3, device: str = "cpu"
+) -> tuple[list[float], list[Result]]:
     """:func:`best_time` for several works. They take turns, so that a busy spell slows them all alike."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with threadpool_limits(1):
-            rounds = [[_timed(work) for work in works] for _ in range(repeats)]
+            rounds = [[_timed(work, device) for work in works] for _ in range(repeats)]
     finally:
         torch.set_num_threads(threads)
     best = [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
     return [seconds for seconds, _ in best], [result for _, result in best]
 
 
-def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
-    start = time.process_time()
+def _timed(work: Callable[[], Result], device: str) -> tuple[float, Result]:
+    def clock() -> float:
+        if device == "cpu":
+            return time.process_time()
+        torch.cuda.synchronize()
+        return time.perf_counter()
+
+    start = clock()
     result = work()
-    return time.process_time() - start, result
+    return clock() - start, result
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

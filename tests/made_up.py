@@ -43,3 +43,31 @@ def ward(records=20, minutes=360):
         )
         for i in range(records)
     )
+
+
+def beating_stay(minutes=360, seed=0):
+    """A stay with a row for each beat, as waveforms give, whose pressures follow `vitals`."""
+    rng = np.random.default_rng(seed)
+    count = np.arange(minutes * 90)
+    rr_s = 0.8 + 0.03 * np.sin(count * 0.5) + 0.02 * np.sin(count * 1.3) + rng.normal(0, 0.01, len(count))
+    time_s = rr_s.cumsum()
+    rr_s, time_s = rr_s[time_s < 60 * minutes], time_s[time_s < 60 * minutes]
+    course = vitals(seed, minutes, episode=True)
+    noise = rng.normal(0, 1, len(rr_s))
+    values = {
+        vital: np.interp(time_s / 60, range(minutes), course[vital]) + noise
+        for vital in ("sbp", "dbp", "map")
+    }
+    values |= {
+        "rr_s": rr_s,
+        "hr": 60 / rr_s,
+        "pp": values["sbp"] - values["dbp"],
+        "quality": np.ones(len(rr_s)),
+    }
+    flags = {"normal": True, "from_ecg": True, "ectopic": False, "missed": False}
+    beats = (
+        {"time_s": torch.tensor(time_s), "minute": torch.tensor((time_s + 3) // 60).long()}
+        | {name: torch.tensor(column, dtype=torch.float32) for name, column in values.items()}
+        | {name: torch.full((len(rr_s),), flag) for name, flag in flags.items()}
+    )
+    return Stay("a", "a", 60.0 * minutes, beats)

@@ -12,7 +12,8 @@ from hypo_torch.beats.pulses import pulses_in_frames
 from hypo_torch.beats.quality import own_quality
 from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.windows import gap_before, windows_at
+from hypo_torch.beats.windows import gap_before
+from hypo_torch.ops.peaks import windows_at
 from hypo_torch.records.record import Channel
 
 #: The seconds before and after a beat whose shape is compared, and the rate that is enough for it.

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.windows import windows_at
+from hypo_torch.ops.peaks import windows_at
 
 FRAME_S = 60.0
 #: What a frame sees of the minute before it, so that filters and thresholds settle.

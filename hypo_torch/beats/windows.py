@@ -6,8 +6,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.ops.peaks import windows_at as windows_at
-
 
 def shifted(column: Tensor, by: int, fill: float = math.nan) -> Tensor:
     """For each beat, the entry ``by`` beats earlier, or later where ``by`` is negative."""

@@ -9,6 +9,7 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.features.needs import Needs
 from hypo_torch.ops.windows import exponential_means, windows_before
 
 #: The means forget everything older than this.
@@ -32,6 +33,10 @@ class Ema:
     @property
     def history_min(self) -> int:
         return HORIZON_MIN
+
+    @property
+    def needs(self) -> Needs:
+        return Needs()
 
     def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
         map_mmhg = stay.minutes["map"]

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
+from hypo_torch.features.needs import Needs
 from hypo_torch.records.record import VITALS
 
 
@@ -17,6 +18,9 @@ class FeatureSet(Protocol):
     @property
     def history_min(self) -> int | None:
         """How many one-minute trend values it looks back over; None if it needs more than those."""
+
+    @property
+    def needs(self) -> Needs: ...
 
     def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
         """Named columns, ``(cases,)`` each, from what was known when each ``minute`` began.

@@ -8,6 +8,7 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.features.needs import Needs
 from hypo_torch.ops.statistics import median_and_mad, moments, robust_slope
 from hypo_torch.ops.windows import over_windows, trailing_count, windows_before
 from hypo_torch.tasks.episodes import ahe_spans, completed_spans
@@ -31,6 +32,10 @@ class Jousset:
     @property
     def history_min(self) -> int:
         return max(*self.windows_min, self.episode_memory_min + SPAN_MIN)
+
+    @property
+    def needs(self) -> Needs:
+        return Needs()
 
     def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
         signals = stack_signals(stay, self.signals)

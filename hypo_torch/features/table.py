@@ -90,29 +90,31 @@ class Recipe:
     """A task and feature sets, which together turn a stay into rows."""
 
     task: Task
-    feature_sets: Sequence[FeatureSet]
+    feature_sets: Mapping[str, FeatureSet]
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Build from the ``task`` and ``features`` of a config or a saved model."""
-        sets = [
-            build(FEATURE_SETS, f"features.{name}", {**own, "name": name})
+        sets = {
+            name: build(FEATURE_SETS, f"features.{name}", {**own, "name": name})
             for name, own in sorted(settings["features"].items())
             if own is not None
-        ]
+        }
         require(sets, "features", f"one or more of {', '.join(FEATURE_SETS)}")
         return cls(build(TASKS, "task", settings["task"]), sets)
 
     def features(self, stay: Stay, minute: Tensor) -> tuple[tuple[str, ...], np.ndarray]:
         """The columns' names, and their values at the start of each minute."""
         columns: dict[str, Tensor] = {}
-        for feature_set in self.feature_sets:
+        for feature_set in self.feature_sets.values():
             columns |= feature_set(stay, minute)
         values = torch.stack([column.float() for column in columns.values()], -1)
         return tuple(columns), values.where(values.isfinite(), torch.nan).cpu().numpy()
 
     def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
         """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
+        for name, feature_set in self.feature_sets.items():
+            feature_set.needs.check(stay, name)
         cases = self.task.cases(stay, listed)
         # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
         minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()
