@@ -2,10 +2,16 @@
 
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.feature_set import FeatureSet
+from hypo_torch.features.jalali import Jalali
+from hypo_torch.features.janghorbani import Janghorbani
 from hypo_torch.features.jousset import Jousset
+from hypo_torch.features.series import Series
 
 #: Each feature set under the name that configs and saved models give it.
 FEATURE_SETS: dict[str, type[FeatureSet]] = {
     "ema": Ema,
+    "jalali": Jalali,
+    "janghorbani": Janghorbani,
     "jousset": Jousset,
+    "series": Series,
 }

@@ -1,0 +1,49 @@
+"""Trends at a step that a feature set chooses, from a second to a minute."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from hypo_torch.beats.stay import Stay
+from hypo_torch.errors import require
+from hypo_torch.ops.windows import over_windows
+
+#: Under 60 beats a minute some seconds hold no beat, so a value stands for this long.
+HOLD_S = 5
+#: A window with a smaller share of its values is not summarised.
+LEAST_SHARE = 0.25
+
+
+def check_step(step_s: int, setting: str) -> None:
+    # A step that straddled a minute would hold samples from both sides of T0.
+    require(step_s in range(1, 61) and 60 % step_s == 0, setting, "a whole number of seconds that divides 60")
+
+
+def over_steps(
+    measure: Callable[[Tensor], dict[str, Tensor]],
+    stay: Stay,
+    minute: Tensor,
+    *,
+    vitals: Sequence[str],
+    window_min: int,
+    step_s: int,
+) -> dict[str, Tensor]:
+    """Apply ``measure`` to the ``window_min`` before each ``minute``, as ``(vitals, cases, steps)``."""
+    trends = stay.minutes if step_s == 60 else stay.trends(step_s)
+    held = _hold(torch.stack([trends[vital] for vital in vitals]), int(HOLD_S // step_s))
+    per_min = int(60 // step_s)
+    return over_windows(measure, held, minute * per_min, window_min * per_min)
+
+
+def unless_sparse(windows: Tensor) -> Tensor:
+    """Blank each window that has under ``LEAST_SHARE`` of its values."""
+    enough = windows.isfinite().sum(-1, keepdim=True) >= LEAST_SHARE * windows.shape[-1]
+    return windows.where(enough, torch.nan)
+
+
+def _hold(x: Tensor, steps: int) -> Tensor:
+    """Carry each value over up to ``steps`` missing ones after it."""
+    index = torch.arange(x.shape[-1], device=x.device)
+    latest = (index * x.isfinite()).cummax(-1).values
+    return x.gather(-1, latest).where(index - latest <= steps, torch.nan)
