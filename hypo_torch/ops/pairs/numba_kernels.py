@@ -1,0 +1,157 @@
+"""Fused pair counts on the CPU. The reference module defines both functions.
+
+The inner loops have no branch and index only from zero upward, so that the compiler vectorises them.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from numba import int32
+from torch import Tensor
+
+# Distances held at a time. They stay in the first cache, and no int32 counter can exceed this.
+BLOCK = 2048
+# Loops run over a multiple of this many samples, so that none ends in a scalar tail.
+LANES = 64
+# Radii counted in one pass over a block: their counters and limits fill the registers.
+GROUP = 8
+# Below this many pairs, starting threads costs more than it saves.
+MIN_THREADED_PAIRS = 2**22
+
+
+def pair_counts(x: Tensor, delays: Tensor, max_dim: int, limits: Tensor, theiler: int) -> Tensor:
+    series, steps, radii = x.numpy(), delays.tolist(), limits.shape[-1]
+    grouped = np.pad(limits.numpy(), ((0, 0), (0, -radii % GROUP)))
+    threads = _threads(x)
+    # Threads share a row only where there are too few rows to go round.
+    parts = threads if len(x) < 4 * threads else 1
+    counts = np.zeros((len(x), parts, max_dim, grouped.shape[-1]), np.int64)
+
+    def count(task: int) -> None:
+        row, part = divmod(task, parts)
+        samples, bounds = _narrowest(series[row], grouped[row], max_dim)
+        padded = np.concatenate([samples, np.full(LANES, np.nan, samples.dtype)])
+        _count_pairs(padded, steps[row], bounds, theiler, part, parts, counts[row, part])
+
+    _run(count, len(x) * parts, threads)
+    return torch.from_numpy(counts.sum(1)[..., :radii])
+
+
+def match_counts(vectors: Tensor, radius: Tensor, once: bool) -> Tensor:
+    points, radii = vectors.numpy(), radius.tolist()
+    counts = np.zeros((len(points), 2, points.shape[-1]), np.int32)
+    # A tuple's length is part of its type, so the loop over these unrolls.
+    axes = tuple(range(points.shape[1]))
+
+    def count(row: int) -> None:
+        # NumPy's fast sort does not take NaN.
+        order = np.fmin(points[row, 0], np.inf).argsort()
+        _count_matches(points[row], order, axes, radii[row], once, counts[row])
+
+    _run(count, len(points), _threads(vectors))
+    return torch.from_numpy(counts)
+
+
+def _narrowest(x: np.ndarray, limits: np.ndarray, max_dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Samples and limits in float32, which is twice as fast, if that rounds no squared distance."""
+    heights = x - np.fmin.reduce(x)
+    if np.fmax.reduce(heights) < (2**24 / max_dim) ** 0.5 and not (x > np.floor(x)).any():
+        return heights.astype(np.float32), np.ceil(limits.clip(max=2**25)).astype(np.float32)
+    return x, limits
+
+
+def _threads(x: Tensor) -> int:
+    return torch.get_num_threads() if len(x) * x.shape[-1] ** 2 >= MIN_THREADED_PAIRS else 1
+
+
+def _run(work: Callable[[int], None], tasks: int, threads: int) -> None:
+    # Numba's own thread pools are unsafe after a fork or ignore torch's setting.
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if threads > 1 else map)(work, range(tasks)))
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(nogil=True, cache=True)(function)
+    except RuntimeError:  # No cache folder is writable, so each process compiles anew.
+        return numba.njit(nogil=True)(function)
+
+
+@_compiled
+def _count_pairs(
+    x: np.ndarray, delay: int, limits: np.ndarray, theiler: int, part: int, parts: int, counts: np.ndarray
+) -> None:
+    """Add the pairs of every ``parts``-th vector to ``counts``. ``x`` ends in ``LANES`` NaNs."""
+    length = len(x) - LANES
+    squared = np.empty(BLOCK, x.dtype)
+    for early in range(part, length, parts):
+        for late in range(early + theiler + 1, length, BLOCK):
+            squared[:] = 0
+            for axis in range(len(counts)):
+                shift = axis * delay
+                size = min(BLOCK, (length - late - shift + LANES - 1) // LANES * LANES)
+                if size <= 0 or np.isnan(x[early + shift]):
+                    break
+                own, others = x[early + shift], x[late + shift :]
+                for j in range(size):
+                    gap = others[j] - own
+                    squared[j] += gap * gap
+                for group in range(0, len(limits), GROUP):
+                    below = _count_below(squared, size, limits, group)
+                    for k in range(GROUP):
+                        counts[axis, group + k] += below[k]
+
+
+@_compiled
+def _count_below(values: np.ndarray, size: int, limits: np.ndarray, first: int) -> tuple[int, ...]:
+    """How many of the first ``size`` values lie below each of ``GROUP`` limits."""
+    a = b = c = d = e = f = g = h = int32(0)
+    bounds = limits[first:]
+    for j in range(size):
+        value = values[j]
+        a = int32(a + (value < bounds[0]))
+        b = int32(b + (value < bounds[1]))
+        c = int32(c + (value < bounds[2]))
+        d = int32(d + (value < bounds[3]))
+        e = int32(e + (value < bounds[4]))
+        f = int32(f + (value < bounds[5]))
+        g = int32(g + (value < bounds[6]))
+        h = int32(h + (value < bounds[7]))
+    return a, b, c, d, e, f, g, h
+
+
+@_compiled
+def _count_matches(
+    vectors: np.ndarray,
+    order: np.ndarray,
+    axes: tuple[int, ...],
+    radius: float,
+    once: bool,
+    counts: np.ndarray,
+) -> None:
+    """In the order of the first coordinate, a vector's candidates are one run: only that is scanned."""
+    length, last = len(order), len(axes) - 1
+    points = np.empty_like(vectors)
+    for axis in range(len(axes)):
+        for i in range(length):
+            points[axis, i] = vectors[axis, order[i]]
+    start = stop = 0
+    for i in range(length):
+        if np.isnan(points[0, i]):
+            break
+        while points[0, i] - points[0, start] > radius:
+            start += 1
+        while stop < length and points[0, stop] - points[0, i] <= radius:
+            stop += 1
+        short = long = 0
+        for j in range(np.uint64(i + 1 if once else start), np.uint64(stop)):
+            match = True
+            for axis in range(1, last):
+                match &= abs(points[axis, j] - points[axis, i]) <= radius
+            short += match
+            long += match & (abs(points[last, j] - points[last, i]) <= radius)
+        counts[0, order[i]], counts[1, order[i]] = short, long
