@@ -87,7 +87,7 @@ def false_neighbours_dimension(
     Returns:
         Whole numbers as floats, ``(...)``; NaN for a constant, a NaN delay or under 30 vectors.
 
-    >>> false_neighbours_dimension(torch.sin(torch.arange(1000) * 0.1), delay=16)
+    >>> false_neighbours_dimension(torch.sin(torch.arange(2000) * 0.231), delay=7)
     tensor(2.)
     """
     x = as_signal(x)
@@ -203,14 +203,15 @@ def deviation(rows: Tensor) -> Tensor:
 
 
 def quantisation_step(rows: Tensor) -> Tensor:
-    """The usual gap from a sample to the next higher value; next to nothing if values do not repeat.
+    """The usual gap from a sample to the next higher value; 0 if under 5% of the samples repeat one.
 
     The median is over samples, so that a few averaged or interpolated ones do not hide a monitor's step.
     """
     ordered = rows.nan_to_num(torch.inf).sort(-1).values
     higher = torch.searchsorted(ordered, ordered, right=True).clamp(max=rows.shape[-1] - 1)
     gap = ordered.gather(-1, higher) - ordered
-    return gap.where((gap > 0) & gap.isfinite(), torch.nan).nanmedian(-1).values
+    step = gap.where((gap > 0) & gap.isfinite(), torch.nan).nanmedian(-1).values
+    return step.where((ordered.diff() == 0).sum(-1) >= 0.05 * rows.isfinite().sum(-1), 0)
 
 
 def least_distance(rows: Tensor) -> Tensor:
