@@ -2,16 +2,20 @@
 
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.feature_set import FeatureSet
+from hypo_torch.features.ghaffari import Ghaffari
 from hypo_torch.features.jalali import Jalali
 from hypo_torch.features.janghorbani import Janghorbani
+from hypo_torch.features.janghorbani_chaos import JanghorbaniChaos
 from hypo_torch.features.jousset import Jousset
 from hypo_torch.features.series import Series
 
 #: Each feature set under the name that configs and saved models give it.
 FEATURE_SETS: dict[str, type[FeatureSet]] = {
     "ema": Ema,
+    "ghaffari": Ghaffari,
     "jalali": Jalali,
     "janghorbani": Janghorbani,
+    "janghorbani_chaos": JanghorbaniChaos,
     "jousset": Jousset,
     "series": Series,
 }
