@@ -7,6 +7,7 @@ from scipy import stats
 
 from hypo_torch import HypoError
 from hypo_torch.features.janghorbani import Janghorbani
+from hypo_torch.features.janghorbani_chaos import JanghorbaniChaos
 from tests import made_up
 
 
@@ -63,3 +64,21 @@ def test_a_mostly_missing_window_gives_nothing():
 def test_bad_settings_are_named(settings):
     with pytest.raises(HypoError, match=f"features.janghorbani.{next(iter(settings))}"):
         Janghorbani(**settings)
+
+
+def test_a_limit_cycle_has_dimension_one():
+    found = columns(JanghorbaniChaos(), map=80 + 10 * np.sin(np.arange(7200) * 0.031))
+    assert found["map_correlation_dimension"] == pytest.approx(1, abs=0.15)
+    assert found["map_higuchi_dimension"] == pytest.approx(1, abs=0.02)
+    assert found["map_min_embedding"] <= 2
+
+
+def test_noise_fills_every_dimension():
+    found = columns(JanghorbaniChaos(), map=np.random.default_rng(0).normal(80, 5, 7200))
+    assert found["map_higuchi_dimension"] == pytest.approx(2, abs=0.02)
+    assert found["map_correlation_dimension"] > 6
+
+
+@pytest.mark.parametrize("map_mmhg", [[70] * 7200, np.linspace(60, 90, 600)])
+def test_flat_or_short_map_has_no_dimension(map_mmhg):
+    assert np.isnan(list(columns(JanghorbaniChaos(), map=map_mmhg).values())).all()
