@@ -62,20 +62,22 @@ def robust_slope(x: Tensor, iterations: int = 6) -> Tensor:
     known = x.isfinite()
     time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype)
     x = x - x.nanmedian(-1, keepdim=True).values
-    slope, residual = _weighted_line(time, x, known.to(x))
+    filled = x.nan_to_num(0, 0, 0)
+    slope, centred, level = _weighted_line(time, filled, known.to(x))
     for _ in range(iterations):
-        size = residual.abs()
+        size = centred.mul_(slope).add_(level).sub_(x).abs_()
         width = BISQUARE_WIDTH_MADS * size.nanmedian(-1, keepdim=True).values
         # The floor keeps the samples of a line that already fits exactly.
-        weight = (1 - (size / width.clamp(min=1e-6)).square()).clamp(min=0).square().nan_to_num()
-        slope, residual = _weighted_line(time, x, weight)
-    return slope.where(known.sum(-1) >= 3, torch.nan)
+        weight = size.div_(width.clamp(min=1e-6)).nan_to_num_(1).clamp_(max=1).square_().sub_(1).square_()
+        slope, centred, level = _weighted_line(time, filled, weight)
+    return slope.squeeze(-1).where(known.sum(-1) >= 3, torch.nan)
 
 
-def _weighted_line(time: Tensor, x: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
-    weight = weight / weight.sum(-1, keepdim=True)
-    time = time - (weight * time).sum(-1, keepdim=True)
-    x = x - (weight * x).nansum(-1, keepdim=True)
+def _weighted_line(time: Tensor, x: Tensor, weight: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The slope, the time from its weighted mean, and the line's level at that mean."""
+    total = weight.sum(-1, keepdim=True)
+    time = time - (weight * time).sum(-1, keepdim=True) / total
+    level = (weight * x).sum(-1, keepdim=True) / total
     moment = weight * time
-    slope = (moment * x).nansum(-1, keepdim=True) / (moment * time).sum(-1, keepdim=True)
-    return slope.squeeze(-1), x - slope * time
+    slope = (x - level).mul_(moment).sum(-1, keepdim=True) / moment.mul_(time).sum(-1, keepdim=True)
+    return slope, time, level
