@@ -1,7 +1,6 @@
 """Correlation sums and entropies: the checks and arithmetic around the pair counts."""
 
-from numbers import Integral
-
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -99,16 +98,24 @@ def _templates(x: Tensor, dim: int, tolerance: float) -> tuple[Tensor, Tensor]:
 
 
 def _squared_limits(radii: Tensor) -> Tensor:
-    """The least numbers whose root reaches each radius, so that no kernel needs a root.
+    """The least numbers whose rounded root reaches each radius, so that no kernel needs a root.
 
-    The plain square will not do: ``sqrt(2) ** 2`` exceeds 2, which would let a tie count.
+    The plain square will not do: ``sqrt(2) ** 2`` exceeds 2, which would let a tie count. The limit is
+    the first number above the exact product of the radius and the number just before it.
     """
-    limits = radii.square()
-    for _ in range(2):
-        lower = limits.nextafter(torch.zeros_like(limits))
-        limits = lower.where(lower.sqrt() >= radii, limits)
-    limits = limits.where(limits.sqrt() >= radii, limits.nextafter(torch.full_like(limits, torch.inf)))
+    before = radii.nextafter(torch.zeros_like(radii))
+    product = radii * before
+    (a, b), (c, d) = _halves(radii), _halves(before)
+    rounded_up = a * c - product + a * d + b * c + b * d < 0
+    limits = product.where(rounded_up, product.nextafter(torch.full_like(product, torch.inf)))
     return limits.where(radii > 0, 0).contiguous()
+
+
+def _halves(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Dekker's split of a float64 into two parts whose products are exact."""
+    scaled = x * (2**27 + 1)
+    high = scaled - (scaled - x)
+    return high, x - high
 
 
 def _pair_totals(rows: Tensor, delays: Tensor, max_dim: int, theiler: int) -> Tensor:
@@ -126,7 +133,7 @@ def _pair_totals(rows: Tensor, delays: Tensor, max_dim: int, theiler: int) -> Te
 
 def _delays(delay: int | Tensor, x: Tensor) -> tuple[Tensor, int]:
     """Each row's delay, ``(rows,)``, and the longest."""
-    if isinstance(delay, Integral):
+    if isinstance(delay, int | np.integer):
         _require_whole("delay", delay, least=1)
         return torch.full((x.shape[:-1].numel(),), int(delay), device=x.device), int(delay)
     delays = torch.as_tensor(delay, device=x.device)
@@ -146,7 +153,9 @@ def _per_row(name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
 
 
 def _require_whole(name: str, value: object, least: int) -> None:
-    require(isinstance(value, Integral) and int(value) >= least, name, f"a whole number, {least} or more")
+    require(
+        isinstance(value, int | np.integer) and int(value) >= least, name, f"a whole number, {least} or more"
+    )
 
 
 def _require_fit(x: Tensor, dim: int, delay: int) -> None:

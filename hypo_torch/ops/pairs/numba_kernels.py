@@ -10,7 +10,6 @@ from typing import Any
 import numba
 import numpy as np
 import torch
-from numba import int32
 from torch import Tensor
 
 # Distances held at a time. They stay in the first cache, and no int32 counter can exceed this.
@@ -35,7 +34,9 @@ def pair_counts(x: Tensor, delays: Tensor, max_dim: int, limits: Tensor, theiler
         row, part = divmod(task, parts)
         samples, bounds = _narrowest(series[row], grouped[row], max_dim)
         padded = np.concatenate([samples, np.full(LANES, np.nan, samples.dtype)])
-        _count_pairs(padded, steps[row], bounds, theiler, part, parts, counts[row, part])
+        # Counters as wide as the samples share their vector lanes.
+        zero = np.int32(0) if samples.dtype == np.float32 else np.int64(0)
+        _count_pairs(padded, steps[row], bounds, theiler, part, parts, zero, counts[row, part])
 
     _run(count, len(x) * parts, threads)
     return torch.from_numpy(counts.sum(1)[..., :radii])
@@ -83,7 +84,14 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @_compiled
 def _count_pairs(
-    x: np.ndarray, delay: int, limits: np.ndarray, theiler: int, part: int, parts: int, counts: np.ndarray
+    x: np.ndarray,
+    delay: int,
+    limits: np.ndarray,
+    theiler: int,
+    part: int,
+    parts: int,
+    zero: Any,
+    counts: np.ndarray,
 ) -> None:
     """Add the pairs of every ``parts``-th vector to ``counts``. ``x`` ends in ``LANES`` NaNs."""
     length = len(x) - LANES
@@ -101,26 +109,26 @@ def _count_pairs(
                     gap = others[j] - own
                     squared[j] += gap * gap
                 for group in range(0, len(limits), GROUP):
-                    below = _count_below(squared, size, limits, group)
+                    below = _count_below(squared, size, limits, group, zero)
                     for k in range(GROUP):
                         counts[axis, group + k] += below[k]
 
 
 @_compiled
-def _count_below(values: np.ndarray, size: int, limits: np.ndarray, first: int) -> tuple[int, ...]:
+def _count_below(values: np.ndarray, size: int, limits: np.ndarray, first: int, zero: Any) -> tuple[int, ...]:
     """How many of the first ``size`` values lie below each of ``GROUP`` limits."""
-    a = b = c = d = e = f = g = h = int32(0)
-    bounds = limits[first:]
+    a = b = c = d = e = f = g = h = zero
+    counter, bounds = type(zero), limits[first:]
     for j in range(size):
         value = values[j]
-        a = int32(a + (value < bounds[0]))
-        b = int32(b + (value < bounds[1]))
-        c = int32(c + (value < bounds[2]))
-        d = int32(d + (value < bounds[3]))
-        e = int32(e + (value < bounds[4]))
-        f = int32(f + (value < bounds[5]))
-        g = int32(g + (value < bounds[6]))
-        h = int32(h + (value < bounds[7]))
+        a = counter(a + (value < bounds[0]))
+        b = counter(b + (value < bounds[1]))
+        c = counter(c + (value < bounds[2]))
+        d = counter(d + (value < bounds[3]))
+        e = counter(e + (value < bounds[4]))
+        f = counter(f + (value < bounds[5]))
+        g = counter(g + (value < bounds[6]))
+        h = counter(h + (value < bounds[7]))
     return a, b, c, d, e, f, g, h
 
 
