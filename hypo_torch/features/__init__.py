@@ -1,21 +1,27 @@
 """Windows before T0 to named columns."""
 
+from hypo_torch.features.chaos import Chaos
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.feature_set import FeatureSet
 from hypo_torch.features.ghaffari import Ghaffari
+from hypo_torch.features.hrv import Hrv
 from hypo_torch.features.jalali import Jalali
 from hypo_torch.features.janghorbani import Janghorbani
 from hypo_torch.features.janghorbani_chaos import JanghorbaniChaos
 from hypo_torch.features.jousset import Jousset
+from hypo_torch.features.moridani import Moridani
 from hypo_torch.features.series import Series
 
 #: Each feature set under the name that configs and saved models give it.
 FEATURE_SETS: dict[str, type[FeatureSet]] = {
+    "chaos": Chaos,
     "ema": Ema,
     "ghaffari": Ghaffari,
+    "hrv": Hrv,
     "jalali": Jalali,
     "janghorbani": Janghorbani,
     "janghorbani_chaos": JanghorbaniChaos,
     "jousset": Jousset,
+    "moridani": Moridani,
     "series": Series,
 }

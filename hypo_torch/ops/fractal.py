@@ -16,8 +16,6 @@ from hypo_torch.ops.arrays import as_signal
 CPU_TILE_SAMPLES = 1 << 17
 #: The fewest boxes of a given size that make a fluctuation.
 LEAST_BOXES = 3
-#: Sums over every ``lag``-th sample are taken this many abreast, which lets them be vectorised.
-LANES = 32
 
 
 def dfa(x: Tensor | ArrayLike, scales: Sequence[int] | None = None) -> Tensor:
@@ -73,7 +71,7 @@ def higuchi_dimension(x: Tensor | ArrayLike, kmax: int = 10) -> Tensor:
     require(isinstance(kmax, Integral) and kmax >= 2, "kmax", "a whole number, at least 2")
     if x.shape[-1] < 2 * kmax:
         return x.new_full(x.shape[:-1], torch.nan)
-    step = _by_tiles(lambda rows: _mean_steps(rows, kmax), x).double()
+    step = _mean_steps(x, kmax).double()
     log_lag = torch.arange(1, kmax + 1, device=x.device).double().log()
     # The curve's length at a lag is its mean step over the lag squared.
     dimension = 2 - _slope(log_lag, step.log(), torch.ones_like(step, dtype=torch.bool))
@@ -82,10 +80,10 @@ def higuchi_dimension(x: Tensor | ArrayLike, kmax: int = 10) -> Tensor:
 
 
 def _by_tiles(measure: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
-    """Apply ``measure``, from ``(rows, time)`` to ``(rows, values)``, with infinities counted as missing."""
+    """Apply ``measure``, from ``(rows, time)`` to ``(rows, values)``, a few rows at a time."""
     rows = x.reshape(-1, x.shape[-1])
     tile = max(1, CPU_TILE_SAMPLES * (1 if x.is_cpu else 256) // x.shape[-1])
-    parts = [measure(part.nan_to_num(torch.nan, torch.nan, torch.nan)) for part in rows.split(tile)]
+    parts = [measure(part) for part in rows.split(tile)]
     return torch.cat(parts).reshape(*x.shape[:-1], parts[0].shape[-1])
 
 
@@ -108,10 +106,10 @@ def _line_basis(size: int, device: torch.device) -> Tensor:
 
 def _fluctuations(rows: Tensor, lines: Sequence[Tensor]) -> Tensor:
     """The RMS distance of the running sum from its straight line in each box, for each size of box."""
-    known = ~rows.isnan()
+    known = rows.isfinite()
     count = known.sum(-1, keepdim=True)
     if not known.all():
-        rows = rows.gather(-1, (~known).argsort(dim=-1, stable=True))
+        rows = rows.where(known, torch.nan).gather(-1, (~known).argsort(dim=-1, stable=True))
     # Taking off a sample makes a constant exactly zero. The running sum outgrows float32.
     rows = rows.double() - rows[:, :1]
     walk = (rows - rows.nanmean(-1, keepdim=True)).cumsum(-1)
@@ -129,22 +127,38 @@ def _fluctuations(rows: Tensor, lines: Sequence[Tensor]) -> Tensor:
     return fluctuation.where(fluctuation > floor, torch.nan)
 
 
-def _mean_steps(rows: Tensor, kmax: int) -> Tensor:
+def _mean_steps(x: Tensor, kmax: int) -> Tensor:
     """For each lag, the mean absolute step of each of its interleaved series, averaged over them."""
-    length = rows.shape[-1]
-    padded = pad(rows, (0, (LANES + 1) * kmax), value=torch.nan)
-    # Complete rows all have the same steps, so one of them is counted for all.
-    counted = 1 if rows.sum().isfinite() else len(rows)
-    means = []
-    for lag in range(1, kmax + 1):
-        blocks = math.ceil((length - lag) / (LANES * lag))
-        width = blocks * LANES * lag
-        step = (padded[:, lag : lag + width] - padded[:, :width]).abs_().unflatten(-1, (blocks, -1))
-        total, count = (
-            part.nansum(1).unflatten(-1, (LANES, lag)).sum(1) for part in (step, step[:counted] * 0 + 1)
-        )
-        means.append((total / count).nanmean(-1))
-    return torch.stack(means, -1)
+    lags = range(1, kmax + 1)
+    # All complete rows weigh their steps alike, which makes each mean one matrix product.
+    weights = [_step_weights(x.new_ones(x.shape[-1] - lag), lag) for lag in lags]
+
+    def complete(rows: Tensor) -> Tensor:
+        return torch.stack([_steps(rows, lag) @ weights[lag - 1] for lag in lags], -1)
+
+    def with_gaps(rows: Tensor) -> Tensor:
+        means = []
+        for lag in lags:
+            step = _steps(rows, lag).nan_to_num_(torch.nan, torch.nan)
+            means.append((step * _step_weights(step * 0 + 1, lag)).nansum(-1))
+        return torch.stack(means, -1)
+
+    means = _by_tiles(complete, x)
+    incomplete = ~means[..., 0].isfinite()
+    if incomplete.any():
+        means[incomplete] = _by_tiles(with_gaps, x[incomplete])
+    return means
+
+
+def _steps(rows: Tensor, lag: int) -> Tensor:
+    return (rows[:, lag:] - rows[:, :-lag]).abs_()
+
+
+def _step_weights(ones: Tensor, lag: int) -> Tensor:
+    """Weights that give each interleaved series an equal say. ``ones`` is NaN for a missing step."""
+    steps = ones.shape[-1]
+    count = pad(ones, (0, -steps % lag)).unflatten(-1, (-1, lag)).nansum(-2)
+    return (1 / (count * (count > 0).sum(-1, keepdim=True))).tile(math.ceil(steps / lag))[..., :steps]
 
 
 def _slope(x: Tensor, y: Tensor, used: Tensor) -> Tensor:
