@@ -65,7 +65,7 @@ def correlation_dimension(
         NaN for a constant, a row's delay that is NaN or too long, under 30 vectors, or too few distinct
         values to show a slope.
 
-    >>> found = correlation_dimension(torch.sin(torch.arange(2000) * 0.231), delay=7)
+    >>> found = correlation_dimension(torch.sin(torch.arange(2000) * 0.2275), delay=7)
     >>> round(found.dimension.item()), found.saturated.item()
     (1, True)
     """

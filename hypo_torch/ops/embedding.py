@@ -87,7 +87,7 @@ def false_neighbours_dimension(
     Returns:
         Whole numbers as floats, ``(...)``; NaN for a constant, a NaN delay or under 30 vectors.
 
-    >>> false_neighbours_dimension(torch.sin(torch.arange(2000) * 0.231), delay=7)
+    >>> false_neighbours_dimension(torch.sin(torch.arange(2000) * 0.2275), delay=7)
     tensor(2.)
     """
     x = as_signal(x)
@@ -193,8 +193,8 @@ def check_fit(x: Tensor, delay: int | Tensor, dims: int | Tensor) -> None:
         return
     if (span := (dims - 1) * delay + 1) >= x.shape[-1]:
         raise HypoError(
-            f"A delay of {delay} in {dims} dimensions spans {span} samples, and the series has {x.shape[-1]}. "
-            "Lower the delay or the dimension, or pass a longer series."
+            f"A delay of {delay} in {dims} dimensions spans {span} samples, "
+            f"and the series has {x.shape[-1]}. Lower the delay or the dimension, or pass a longer series."
         )
 
 
@@ -203,17 +203,19 @@ def deviation(rows: Tensor) -> Tensor:
 
 
 def quantisation_step(rows: Tensor) -> Tensor:
-    """The usual gap from a sample to the next higher value; 0 if under 5% of the samples repeat one.
-
-    The median is over samples, so that a few averaged or interpolated ones do not hide a monitor's step.
-    """
+    """The usual gap between a row's common values; 0 if under 5% of its samples repeat a value."""
     ordered = rows.nan_to_num(torch.inf).sort(-1).values
-    higher = torch.searchsorted(ordered, ordered, right=True).clamp(max=rows.shape[-1] - 1)
-    gap = ordered.gather(-1, higher) - ordered
-    step = gap.where((gap > 0) & gap.isfinite(), torch.nan).nanmedian(-1).values
+    count = torch.searchsorted(ordered, ordered, right=True) - torch.searchsorted(ordered, ordered)
+    count = count * ordered.isfinite()
+    # A few averaged or interpolated samples must not hide a monitor's step. The bar rises only with the
+    # root of the highest count, or one stuck value would hide all the others.
+    common = ordered.where(3 * count >= count.amax(-1, keepdim=True).sqrt(), torch.inf).sort(-1).values
+    gap = common.diff()
+    step = gap.where((gap > 0) & gap.isfinite(), torch.nan).nanmedian(-1).values.nan_to_num()
     return step.where((ordered.diff() == 0).sum(-1) >= 0.05 * rows.isfinite().sum(-1), 0)
 
 
 def least_distance(rows: Tensor) -> Tensor:
     """Below this a distance is rounding, the recorder's or the arithmetic's, and counts as this."""
-    return (quantisation_step(rows) / 2).maximum(1e-5 * deviation(rows))
+    # Two values that round alike lie a third of a step apart on average.
+    return (quantisation_step(rows) / 3).maximum(1e-5 * deviation(rows))

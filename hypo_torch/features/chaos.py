@@ -1,0 +1,70 @@
+"""Nonlinear measures of one vital's recent course."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from hypo_torch.beats.stay import Stay
+from hypo_torch.errors import require
+from hypo_torch.features.needs import Needs
+from hypo_torch.ops.dimension import correlation_dimension
+from hypo_torch.ops.embedding import false_neighbours_dimension, mutual_information_delay
+from hypo_torch.ops.fractal import dfa, higuchi_dimension
+from hypo_torch.ops.lyapunov import lyapunov_exponent
+from hypo_torch.ops.pairs import approximate_entropy, sample_entropy
+from hypo_torch.ops.windows import over_windows
+from hypo_torch.records.record import VITALS
+
+LEAST_SAMPLES = 60
+
+
+@dataclass(frozen=True)
+class Chaos:
+    """Columns ``<signal>_chaos_<measure>``, all missing if over half the window is, or if it is constant."""
+
+    signal: str = "map"
+    window_min: int = 240
+    step_s: int = 60
+
+    def __post_init__(self) -> None:
+        require(self.signal in VITALS, "features.chaos.signal", f"one of {', '.join(VITALS)}")
+        whole = isinstance(self.step_s, int) and self.step_s >= 1 and 60 % self.step_s == 0
+        require(whole, "features.chaos.step_s", "a whole number of seconds that divides 60")
+        require(
+            isinstance(self.window_min, int) and self.window_min * 60 >= LEAST_SAMPLES * self.step_s,
+            "features.chaos.window_min",
+            f"whole minutes that hold at least {LEAST_SAMPLES} steps",
+        )
+
+    @property
+    def history_min(self) -> int | None:
+        return self.window_min if self.step_s == 60 else None
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(vitals=(self.signal,), step_s=self.step_s)
+
+    def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
+        trend = (stay.minutes if self.step_s == 60 else stay.trends(self.step_s))[self.signal]
+        per_min = 60 // self.step_s
+        columns = over_windows(self._measures, trend, minute * per_min, self.window_min * per_min)
+        return {f"{self.signal}_chaos_{measure}": column for measure, column in columns.items()}
+
+    def _measures(self, windows: Tensor) -> dict[str, Tensor]:
+        delay = mutual_information_delay(windows)
+        dim = false_neighbours_dimension(windows, delay)
+        correlation = correlation_dimension(windows, delay)
+        measures = {
+            "delay_s": delay * self.step_s,
+            "fnn_dimension": dim,
+            "correlation_dimension": correlation.dimension,
+            "min_embedding": correlation.min_embedding,
+            "lyapunov": lyapunov_exponent(windows, delay, dim).exponent * (60 / self.step_s),
+            "approximate_entropy": approximate_entropy(windows),
+            "sample_entropy": sample_entropy(windows),
+            "dfa": dfa(windows),
+            "higuchi": higuchi_dimension(windows),
+        }
+        usable = (2 * windows.isfinite().sum(-1) >= windows.shape[-1]) & delay.isfinite()
+        return {name: column.where(usable, torch.nan) for name, column in measures.items()}
