@@ -75,7 +75,7 @@ def memory_rows(device: str) -> list[Row]:
         with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             seconds, grown_mb = pool.submit(long_series_cost, device, path, max_dim).result()
         work = f"Correlation sums, 100,000 samples, max_dim={max_dim}, 24 radii, {path}"
-        return Row(work, ours_s=seconds, note=f"peak memory grew by {grown_mb:.0f} MB")
+        return Row(work, ours_s=seconds, note=f"peak memory grew by {grown_mb:.0f} MB, loading included")
 
     return [row("fused", 2)]
 

@@ -103,6 +103,15 @@ def test_threads_and_block_edges_change_no_count(step):
     torch.testing.assert_close(found, expected, rtol=0, atol=1e-14)
 
 
+@pytest.mark.parametrize("largest", [181, 182, 5000])
+@pytest.mark.parametrize("step", [20, 45, 900])
+def test_whole_numbers_are_exact_at_the_edges_of_narrow_types(step, largest):
+    x = walk(200) * step + walk(200, seed=1)
+    x[60] = np.nan
+    radii = [1, 100, largest]
+    np.testing.assert_array_equal(correlation_sums(x, 2, 4, radii), brute_sums(x, 2, 4, radii))
+
+
 def test_more_pairs_than_int32_holds():
     assert correlation_sums(torch.zeros(66_000), 1, 1, [1]).item() == 1
 
@@ -162,6 +171,7 @@ def test_no_rows_give_no_values(path, measure):
         (lambda x: correlation_sums(x, torch.tensor([1, 9]), 2, [1]), "delay of 9 .* do not fit"),
         (lambda x: correlation_sums(x, torch.tensor([1, 1, 1]), 2, [1]), "shape of delay"),
         (lambda x: correlation_sums(x, 1, 2, torch.ones(3, 4)), "shape of radii"),
+        (lambda x: correlation_sums(x, 1, 2, []), "radii must be"),
         (lambda x: correlation_sums(x, 0, 2, [1]), "delay must be"),
         (lambda x: correlation_sums(x, 1.5, 2, [1]), "delay must be"),
         (lambda x: correlation_sums(x, 1, 0, [1]), "max_dim must be"),

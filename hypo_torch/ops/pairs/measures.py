@@ -35,6 +35,7 @@ def correlation_sums(
     delays, longest = _delays(delay, x)
     _require_fit(x, max_dim, longest)
     radii = as_signal(radii).detach().to(x.device, torch.float64)
+    require(radii.shape[-1], "radii", "one or more distances")
     radii = _per_row("radii", radii, (*x.shape[:-1], radii.shape[-1]))
     radii = radii.reshape(len(delays), radii.shape[-1])
 

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-# Distances held at a time. They stay in the first cache, and no int32 counter can exceed this.
+# Distances held at a time. They stay in the first cache, and no counter, even of int16, can exceed this.
 BLOCK = 2048
 # Loops run over a multiple of this many samples, so that none ends in a scalar tail.
 LANES = 64
@@ -34,8 +34,8 @@ def pair_counts(x: Tensor, delays: Tensor, max_dim: int, limits: Tensor, theiler
         row, part = divmod(task, parts)
         samples, bounds = _narrowest(series[row], grouped[row], max_dim)
         padded = np.concatenate([samples, np.full(LANES, np.nan, samples.dtype)])
-        # Counters as wide as the samples share their vector lanes.
-        zero = np.int32(0) if samples.dtype == np.float32 else np.int64(0)
+        # Counters as wide as the limits share their vector lanes.
+        zero = np.dtype(f"i{bounds.itemsize}").type(0)
         _count_pairs(padded, steps[row], bounds, theiler, part, parts, zero, counts[row, part])
 
     _run(count, len(x) * parts, threads)
@@ -58,10 +58,11 @@ def match_counts(vectors: Tensor, radius: Tensor, once: bool) -> Tensor:
 
 
 def _narrowest(x: np.ndarray, limits: np.ndarray, max_dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """Samples and limits in float32, which is twice as fast, if that rounds no squared distance."""
+    """float32 samples and integer limits, which are faster, if that rounds no squared distance."""
     heights = x - np.fmin.reduce(x)
     if np.fmax.reduce(heights) < (2**24 / max_dim) ** 0.5 and not (x > np.floor(x)).any():
-        return heights.astype(np.float32), np.ceil(limits.clip(max=2**25)).astype(np.float32)
+        whole = np.ceil(limits.clip(max=2**25))
+        return heights.astype(np.float32), whole.astype(np.int16 if whole.max() < 2**15 else np.int32)
     return x, limits
 
 
@@ -95,7 +96,9 @@ def _count_pairs(
 ) -> None:
     """Add the pairs of every ``parts``-th vector to ``counts``. ``x`` ends in ``LANES`` NaNs."""
     length = len(x) - LANES
-    squared = np.empty(BLOCK, x.dtype)
+    squared, keys = np.empty(BLOCK, x.dtype), np.empty(BLOCK, limits.dtype)
+    # Keys are the distances in the type of the limits. NaN and far pairs stop here, below no limit.
+    ceiling = x.dtype.type(limits.max())
     for early in range(part, length, parts):
         for late in range(early + theiler + 1, length, BLOCK):
             squared[:] = 0
@@ -107,9 +110,10 @@ def _count_pairs(
                 own, others = x[early + shift], x[late + shift :]
                 for j in range(size):
                     gap = others[j] - own
-                    squared[j] += gap * gap
+                    total = squared[j] + gap * gap
+                    squared[j], keys[j] = total, total if total < ceiling else ceiling
                 for group in range(0, len(limits), GROUP):
-                    below = _count_below(squared, size, limits, group, zero)
+                    below = _count_below(keys, size, limits, group, zero)
                     for k in range(GROUP):
                         counts[axis, group + k] += below[k]
 
