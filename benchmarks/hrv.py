@@ -58,8 +58,10 @@ def rows(device: str) -> list[Row]:
     for name, peer_name in EXACT.items():
         np.testing.assert_allclose(ours[name], [row[peer_name] for row in theirs], rtol=1e-9)
     apart = np.abs([ours[name] / [row[peer] for row in theirs] - 1 for name, peer in CLOSE.items()])
-    median, most = np.quantile(apart, [0.5, 0.95], axis=1).max(1)
-    assert median < 0.05 and most < 0.25, f"The bands differ by {median:.1%}, 95% by under {most:.1%}."
+    # At one length in four its third Welch segment does not fit, and it ignores the last quarter.
+    samples = np.ceil(4 * windows[:, 1:].sum(1) / 1000) + 1
+    median, most = np.quantile(apart[:, samples % 4 != 2], [0.5, 0.95], axis=1).max(1)
+    assert most < 0.15, f"One window in twenty has a band that differs by over {most:.1%}."
     ours_s, _ = best_time(lambda: hrv(rr_ms), device=device)
     note = f"bands differ by {median:.1%} (median), {most:.1%} (95th centile); hrv_time adds other indices"
     return [Row("Time, frequency and Poincare HRV, 1,000 x 400 intervals", "NeuroKit2", peer_s, ours_s, note)]

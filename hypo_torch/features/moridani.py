@@ -21,8 +21,8 @@ POINCARE = ("sd1_ms", "sd2_ms", "sd1_sd2")
 #: The paper's boxes run from 4 to 300 beats and break at 13. The long ones are even in logarithm.
 SHORT_SCALES = tuple(range(4, 14))
 LONG_SCALES = (13, 17, 22, 28, 37, 48, 62, 81, 105, 137, 178, 231, 300)
-#: With fewer normal intervals, the phase-space measures and the entropy mostly reflect their number.
-LEAST_NONLINEAR_INTERVALS = 300
+#: With fewer runs of three normal intervals, the nonlinear measures mostly reflect the gaps.
+LEAST_TRIPLES = 300
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Moridani:
     def __post_init__(self) -> None:
         for name in ("window_min", "max_delay", "max_dim"):
             require(getattr(self, name) >= 1, f"features.moridani.{name}", "at least 1")
-        least = LEAST_NONLINEAR_INTERVALS
+        least = LEAST_TRIPLES + 2
         require(self.intervals >= least, "features.moridani.intervals", f"at least {least}")
         check_band_edges(self.band_edges_hz, "features.moridani.band_edges_hz")
 
@@ -56,7 +56,7 @@ class Moridani:
 
     def _measures(self, rr_ms: Tensor, time_s: Tensor) -> dict[str, Tensor]:
         linear = hrv(rr_ms, time_s=time_s, band_edges_hz=self.band_edges_hz)
-        enough = rr_ms.isfinite().sum(-1, keepdim=True) >= LEAST_NONLINEAR_INTERVALS
+        enough = rr_ms.isfinite().unfold(-1, 3, 1).all(-1).sum(-1, keepdim=True) >= LEAST_TRIPLES
         rr_ms = rr_ms.where(enough, torch.nan)
         delay = mutual_information_delay(rr_ms, self.max_delay)
         return {name: linear[name] for name in (*LINEAR, *POINCARE)} | {

@@ -41,3 +41,12 @@ def test_an_annotation_file_with_no_signal_is_enough(data):
     (outcome,) = read_stays(find_records(data / "sddb/30", ReadSettings()), BeatSettings(), "cpu")
     found = Moridani()(outcome.stay, torch.tensor([120]))
     assert [name for name, column in found.items() if not column.isfinite()] == []
+
+
+def test_intervals_that_never_run_three_in_a_row_give_no_entropy():
+    stay = made_up.beating_stay()
+    normal = torch.arange(len(stay.beats["rr_s"])) % 3 > 0
+    normal[:20] = True
+    found = Moridani()(replace(stay, beats={**stay.beats, "normal": normal}), torch.tensor([20]))
+    assert found["moridani_sdnn_ms"].isfinite()
+    assert found["moridani_approximate_entropy"].isnan()
