@@ -63,5 +63,5 @@ def rows(device: str) -> list[Row]:
     median, most = np.quantile(apart[:, samples % 4 != 2], [0.5, 0.95], axis=1).max(1)
     assert most < 0.15, f"One window in twenty has a band that differs by over {most:.1%}."
     ours_s, _ = best_time(lambda: hrv(rr_ms), device=device)
-    note = f"bands differ by {median:.1%} (median), {most:.1%} (95th centile); hrv_time adds other indices"
+    note = f"Bands differ by {median:.1%} (median) where it reads the whole window; hrv_time does more"
     return [Row("Time, frequency and Poincare HRV, 1,000 x 400 intervals", "NeuroKit2", peer_s, ours_s, note)]

@@ -59,7 +59,7 @@ def _welch(time_s: Tensor, x: Tensor, max_step_s: Tensor, edges_hz: Tensor) -> t
     taper = torch.hann_window(SEGMENT_POINTS, dtype=x.dtype, device=x.device)
     values = (values - (values * taper).sum(-1, keepdim=True) / taper.sum()) * taper
     # Padding to twice the length halves the bins that a band's edge must split.
-    spectra = torch.fft.rfft(values, 2 * SEGMENT_POINTS) if len(x) else values.cfloat()
+    spectra = torch.fft.rfft(values, 2 * SEGMENT_POINTS) if len(x) else values.to(torch.complex64)
     power = ((spectra.real.square() + spectra.imag.square()) * used[..., None]).sum(1)
     power = power / (used.sum(-1, keepdim=True) * SEGMENT_POINTS * taper.square().sum())
     edges = (2 * length_s[..., None] * edges_hz).to(x.dtype)[..., None]
