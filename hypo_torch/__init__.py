@@ -14,22 +14,52 @@ if TYPE_CHECKING:
     from hypo_torch.beats.pulses import detect_pulses as detect_pulses
     from hypo_torch.beats.qrs import detect_qrs as detect_qrs
     from hypo_torch.errors import HypoError as HypoError
+    from hypo_torch.features.variability import hrv as hrv
     from hypo_torch.models.mlp import MLP as MLP
     from hypo_torch.models.svm import SVM as SVM
+    from hypo_torch.ops.dimension import correlation_dimension as correlation_dimension
+    from hypo_torch.ops.embedding import false_neighbours_dimension as false_neighbours_dimension
+    from hypo_torch.ops.embedding import mutual_information_delay as mutual_information_delay
+    from hypo_torch.ops.fractal import dfa as dfa
+    from hypo_torch.ops.fractal import higuchi_dimension as higuchi_dimension
     from hypo_torch.ops.hilbert import hilbert as hilbert
+    from hypo_torch.ops.lyapunov import lyapunov_exponent as lyapunov_exponent
+    from hypo_torch.ops.pairs import approximate_entropy as approximate_entropy
+    from hypo_torch.ops.pairs import correlation_sums as correlation_sums
+    from hypo_torch.ops.pairs import sample_entropy as sample_entropy
+    from hypo_torch.ops.ppf import ppf as ppf
+    from hypo_torch.ops.ppf import ppf_window as ppf_window
+    from hypo_torch.ops.surrogates import phase_surrogates as phase_surrogates
+    from hypo_torch.ops.surrogates import surrogate_test as surrogate_test
     from hypo_torch.tasks.episodes import ahe_spans as ahe_spans
+    from hypo_torch.tasks.regimes import map_dropping_regimes as map_dropping_regimes
 
 _HOMES = {
     "HypoError": "errors",
     "MLP": "models.mlp",
     "SVM": "models.svm",
     "ahe_spans": "tasks.episodes",
+    "approximate_entropy": "ops.pairs",
     "cancel_mains": "beats.pan_tompkins",
+    "correlation_dimension": "ops.dimension",
+    "correlation_sums": "ops.pairs",
     "detect_pulses": "beats.pulses",
     "detect_qrs": "beats.qrs",
     "detect_qrs_mht": "beats.mht",
     "detect_qrs_pan_tompkins": "beats.pan_tompkins",
+    "dfa": "ops.fractal",
+    "false_neighbours_dimension": "ops.embedding",
+    "higuchi_dimension": "ops.fractal",
     "hilbert": "ops.hilbert",
+    "hrv": "features.variability",
+    "lyapunov_exponent": "ops.lyapunov",
+    "map_dropping_regimes": "tasks.regimes",
+    "mutual_information_delay": "ops.embedding",
+    "phase_surrogates": "ops.surrogates",
+    "ppf": "ops.ppf",
+    "ppf_window": "ops.ppf",
+    "sample_entropy": "ops.pairs",
+    "surrogate_test": "ops.surrogates",
 }
 
 __all__ = list(_HOMES)

@@ -39,6 +39,7 @@ class Stay:
         beats: Columns with a row a beat: those of :class:`hypo_torch.beats.extraction.Extracted`.
         readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals.
         quality: Columns with a row a stretch of waveform: ``time_s``, and each channel's index from 0 to 1.
+        facts: What the cases table says of the patient, such as ``age``.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Stay:
     beats: Mapping[str, Tensor] = field(default_factory=dict)
     readings: Mapping[str, Tensor] = field(default_factory=dict)
     quality: Mapping[str, Tensor] = field(default_factory=dict)
+    facts: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def device(self) -> torch.device:

@@ -24,7 +24,7 @@ class Needs:
     def check(self, stay: Stay, feature_set: str) -> None:
         if self.beats and not stay.beats:
             raise HypoError(
-                f"{stay.name}: the {feature_set} features need the time of each beat, and it has only vitals.\n"
+                f"{stay.name}: the {feature_set} features need the time of each beat; it has only vitals.\n"
                 "Use its ECG or pressure waveforms, or a file of beat annotations, or choose other features."
             )
         if missing := [vital for vital in self.vitals if not stay.minutes[vital].isfinite().any()]:
@@ -36,8 +36,9 @@ class Needs:
             # Beats come about once a second, and a clock may be a little off.
             if self.step_s is not None and (step_s := _usual_step_s(stay, vital)) > 2.5 * self.step_s:
                 raise HypoError(
-                    f"{stay.name}: the {feature_set} features need {vital} every {self.step_s:g} s, and it has "
-                    f"one every {step_s:.3g} s.\nUse its waveforms or faster numerics, or choose other features."
+                    f"{stay.name}: the {feature_set} features need {vital} every {self.step_s:g} s, "
+                    f"and it has one every {step_s:.3g} s.\n"
+                    "Use its waveforms or faster numerics, or choose other features."
                 )
 
 

@@ -115,6 +115,8 @@ class Recipe:
         """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
         for name, feature_set in self.feature_sets.items():
             feature_set.needs.check(stay, name)
+        if listed:
+            stay = replace(stay, facts={name: value for case in listed for name, value in case.extra.items()})
         cases = self.task.cases(stay, listed)
         # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
         minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()

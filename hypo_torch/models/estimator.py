@@ -3,7 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -35,6 +35,9 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         held_out_proba_: Those values as probabilities, ``(n, classes)``.
     """
 
+    #: Whether it wants the named columns as they are, unscaled and with NaN where missing.
+    takes_raw: ClassVar[bool] = False
+
     class_weight: str | dict | None
     device: str
     seed: int
@@ -49,7 +52,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         )
         device = self._device()
         try:
-            rows, targets = validate_data(self, _to_host(X), _to_host(y), dtype=[np.float64, np.float32])
+            rows, targets = validate_data(self, _to_host(X), _to_host(y), **self._input_rules)
             check_classification_targets(targets)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
@@ -95,6 +98,14 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         """
         return self._calibrate(self._scores(X)).cpu().numpy()
 
+    def details(self, X: ArrayLike) -> dict[str, np.ndarray]:
+        """Return columns that explain each row's result. They join those of ``predictions.csv``."""
+        return {}
+
+    def figures(self) -> dict[str, bytes]:
+        """Return pictures of the fitted model as PNG, by file name."""
+        return {}
+
     def state(self) -> dict[str, Tensor]:
         """Return all that prediction needs besides the settings, as CPU tensors fit for safetensors."""
         check_is_fitted(self, "tensors_")
@@ -135,10 +146,17 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def _decide(self, x: Tensor) -> Tensor:
         """Score float64 rows from ``tensors_``: ``(n, 1)`` for two classes, else ``(n, classes)``."""
 
+    @property
+    def _input_rules(self) -> dict[str, Any]:
+        return {
+            "dtype": [np.float64, np.float32],
+            "ensure_all_finite": "allow-nan" if self.takes_raw else True,
+        }
+
     def _scores(self, X: ArrayLike) -> Tensor:
         check_is_fitted(self, "tensors_")
         try:
-            rows = validate_data(self, _to_host(X), dtype=[np.float64, np.float32], reset=False)
+            rows = validate_data(self, _to_host(X), reset=False, **self._input_rules)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
         device = self.tensors_["platt"].device

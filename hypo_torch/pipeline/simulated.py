@@ -22,7 +22,7 @@ class SimulatedCohort:
         require(self.seed >= 0, "data.simulated.seed", "0 or more")
 
     def folder(self, cache: Path) -> Path:
-        """Where its WFDB files are. They are written on first use, and appear all at once."""
+        """Where its WFDB files are. They appear all at once, on first use."""
         source = b"".join(path.read_bytes() for path in sorted(Path(simulator.__file__).parent.glob("*.py")))
         folder = cache / "simulated" / hashlib.sha256(source + repr(self).encode()).hexdigest()[:16]
         console.say(f"No data.root: using {self.patients} simulated patients, {self.hours:g} hours each.")

@@ -23,6 +23,7 @@ class Cases:
         reason: Why a case cannot be given a risk; empty where it can.
         row: For each case, which of the rows listed in the cases table it comes from; None with no table.
         onsets_s: When the stay's episodes start, for tasks that raise alarms.
+        stand_in: What the labels really are, where they only stand in for the task's outcome.
     """
 
     t0_s: np.ndarray
@@ -30,12 +31,13 @@ class Cases:
     reason: np.ndarray
     row: np.ndarray | None = None
     onsets_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+    stand_in: str = ""
 
 
 class Task(Protocol):
     """A frozen dataclass whose fields are its settings."""
 
-    #: The outcomes in label order. A risk is the probability of the last.
+    #: The outcomes in label order. A risk is the probability of label 1.
     classes: ClassVar[tuple[str, ...]]
     #: Whether the task needs arterial pressure, and so is scored beside the MAP baseline.
     needs_map: ClassVar[bool]

@@ -1,5 +1,6 @@
 """What every feature set owes: no leak, no dependence on company, no fixed device, a config and a manual."""
 
+import re
 from dataclasses import asdict, replace
 
 import pytest
@@ -85,3 +86,12 @@ def test_a_record_is_told_what_it_lacks(needs, message):
     needs.check(STAY, "these")
     with pytest.raises(HypoError, match=message):
         needs.check(made_up.stay(map=[70] * 9), "these")
+
+
+@every_set
+def test_the_manual_lists_every_column(name):
+    section = (CONF.parent / "docs/features.md").read_text().split(f"## `{name}`\n")[1].split("\n## ")[0]
+    first_cells = " ".join(line.split("|")[1] for line in section.splitlines() if line.startswith("|"))
+    patterns = [re.sub(r"<[^>]+>", r"[\\w.]+", entry) for entry in re.findall(r"`([^`]+)`", first_cells)]
+    columns = FEATURE_SETS[name]()(STAY, torch.tensor([310]))
+    assert [column for column in columns if not any(re.fullmatch(p, column) for p in patterns)] == []
