@@ -1,5 +1,9 @@
 root: null   # A folder, searched recursively; one record; or a table. null is the simulated cohort.
 cases: null  # A table of cases. null makes a case of every eligible time.
+groups: null  # Keep only the cases of these groups of that table, such as [H1,C1].
+
+admissions: null  # For task=mortality: MIMIC's admissions table, which gives times of death.
+grace_min: 15     # A death this soon after a record's end counts as at its end.
 
 # A channel's name in the files, where it is not found by its usual spellings.
 channels:
@@ -22,3 +26,5 @@ simulated:
   patients: 24
   hours: 6
   seed: 0
+  outcome: null  # The task that the cohort is made for. null follows the task.
+  listed: false  # Use its own cases table, a case a patient. icu_need and mortality always do.

@@ -9,47 +9,74 @@ from typing import Any
 from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, require
 from hypo_torch.features.table import CaseTable, Recipe
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.ledger import UNLISTED, Ledger
 from hypo_torch.pipeline.machine import cache_folder, choose_device
 from hypo_torch.pipeline.run_folder import RunFolder, is_finished
 from hypo_torch.pipeline.simulated import SimulatedCohort
+from hypo_torch.records.admissions import Admissions
 from hypo_torch.records.cases import Case, read_cases, resolve_t0
 from hypo_torch.records.channels import no_pressure_reason
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.registry import construct
+from hypo_torch.registry import build, construct
+from hypo_torch.tasks import TASKS
+from hypo_torch.tasks.task import UNKNOWN
 
-_COHORT_KEYS = ("root", "cases", "simulated")
+_COHORT_KEYS = ("root", "cases", "groups", "admissions", "grace_min", "simulated")
 
 
 class Cohort:
     """The records that a config names. Whatever happens to one goes into ``records.csv``."""
 
-    def __init__(self, config: Mapping[str, Any], beats: Mapping[str, Any], folder: RunFolder) -> None:
+    def __init__(self, config: Mapping[str, Any], settings: Mapping[str, Any], folder: RunFolder) -> None:
+        """``settings`` holds ``beats`` and, unless the records are only to be read, ``task``."""
         data, cache = config["data"], cache_folder(config)
         self.device = choose_device(config["device"])
         self.simulated = data["root"] is None
         self.ledger = Ledger()
         self._folder = folder
-        self._beats = construct(BeatSettings, "beats", beats)
-        settings = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
-        table = None if data["cases"] is None else Path(str(data["cases"])).expanduser()
-        cases = None if table is None else read_cases(table, settings)
+        self._beats = construct(BeatSettings, "beats", settings["beats"])
+        reading = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
+        task = settings.get("task")
+        from_table = task is not None and build(TASKS, "task", task).labels_from_table
+        table, admissions_table = _path(data["cases"]), _path(data["admissions"])
+        admissions = None
+        if admissions_table is not None:
+            require(
+                task is None or task["name"] == "mortality", "data.admissions", "null unless task=mortality"
+            )
+            grace_min = data["grace_min"]
+            require(isinstance(grace_min, int | float) and grace_min >= 0, "data.grace_min", "0 or more")
+            admissions = Admissions.read(admissions_table)
         if self.simulated:
-            self._root = construct(SimulatedCohort, "data.simulated", data["simulated"]).folder(cache)
+            own = dict(data["simulated"])
+            listed = own.pop("listed")
+            require(isinstance(listed, bool), "data.simulated.listed", "true or false")
+            own["outcome"] = own["outcome"] or (task["name"] if task else "ahe")
+            self._root = construct(SimulatedCohort, "data.simulated", own).folder(cache)
+            if table is None and (listed or from_table):
+                table = self._root / ".truth" / "cases.csv"
         else:
             self._root = Path(str(data["root"]))
-        found = find_records(self._root, settings, exclude=[folder.path, cache, *filter(None, [table])])
+        cases = None if table is None else read_cases(table, reading)
+        if cases and from_table and any(case.label is not None for case in cases):
+            # A stand-in must not fill the gaps among true labels.
+            cases = [replace(case, label=UNKNOWN) if case.label is None else case for case in cases]
+        self._groups = _groups(data["groups"], cases)
+        tables = filter(None, [table, admissions_table])
+        found = find_records(self._root, reading, exclude=[folder.path, cache, *tables])
         self.records = [record for record in found if isinstance(record, Record)]
         self._skipped = {record.name for record in found if isinstance(record, Skipped)}
         for record in found:
             if isinstance(record, Skipped):
                 self.ledger.note(record.name, record.reason)
         self._listed = None if cases is None else self._match(cases)
+        if admissions is not None:
+            self._listed = self._join_deaths(admissions, data["grace_min"])
 
     def stays(self) -> Iterator[tuple[Record, Stay]]:
         outcomes = read_stays(self.records, self._beats, self.device)
@@ -111,6 +138,11 @@ class Cohort:
                 )
             elif record := by_name.get(name):
                 mentioned.add(record.name)
+                if self._groups and case.group not in self._groups:
+                    self.ledger.note(
+                        record.name, f"its group, {case.group or 'none'}, is not in data.groups."
+                    )
+                    continue
                 try:
                     listed[record.name].append(_located(replace(case, record=name), record))
                 except HypoError as error:
@@ -118,6 +150,41 @@ class Cohort:
         self._keep({record.name: None if record.name in mentioned else UNLISTED for record in self.records})
         self.records = [_with_subject(r, listed[r.name]) for r in self.records if listed[r.name]]
         return listed
+
+    def _join_deaths(self, admissions: Admissions, grace_min: float) -> dict[str, list[Case]]:
+        """Give each case with no ``event_s`` its subject's death. Without one, only a labelled case stays."""
+        listed: dict[str, list[Case]] = defaultdict(list)
+        for record in self.records:
+            for case in self._listed[record.name] if self._listed else [Case(record.name)]:
+                try:
+                    if case.event_s is None:
+                        case = replace(case, event_s=admissions.event_s(record, grace_min))
+                except HypoError as error:
+                    if case.label in (None, UNKNOWN):
+                        self.ledger.note(record.name, str(error))
+                        continue
+                listed[record.name].append(case)
+        self.records = [record for record in self.records if listed[record.name]]
+        return listed
+
+
+def _path(setting: object) -> Path | None:
+    return None if setting is None else Path(str(setting)).expanduser()
+
+
+def _groups(wanted: object, cases: list[Case] | None) -> set[str]:
+    """The groups that ``data.groups`` keeps; empty to keep every case."""
+    if wanted is None:
+        return set()
+    groups = set(map(str, wanted if isinstance(wanted, list | tuple) else [wanted]))
+    known = {case.group for case in cases or () if case.group}
+    if not known:
+        raise HypoError(
+            "data.groups: no case has a group.\n"
+            "Give data.cases=FILE with a group column, or, if simulated, data.simulated.listed=true."
+        )
+    require(groups and groups <= known, "data.groups", f"a list of some of {', '.join(sorted(known))}")
+    return groups
 
 
 def _located(case: Case, record: Record) -> Case:

@@ -8,6 +8,7 @@ from pathlib import Path
 from hypo_torch.errors import WriteError, require
 from hypo_torch.pipeline import console
 from hypo_torch.records import simulator
+from hypo_torch.records.simulator.outcomes import OUTCOMES
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,13 @@ class SimulatedCohort:
     patients: int
     hours: float
     seed: int
+    outcome: str
 
     def __post_init__(self) -> None:
         require(self.patients >= 1, "data.simulated.patients", "at least 1")
         require(self.hours > 0, "data.simulated.hours", "above 0")
         require(self.seed >= 0, "data.simulated.seed", "0 or more")
+        require(self.outcome in OUTCOMES, "data.simulated.outcome", f"null or one of {', '.join(OUTCOMES)}")
 
     def folder(self, cache: Path) -> Path:
         """Where its WFDB files are. They appear all at once, on first use."""
@@ -30,11 +33,14 @@ class SimulatedCohort:
             try:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
-                    simulator.simulate_cohort(Path(scratch, "cohort"), self.patients, self.hours, self.seed)
+                    simulator.simulate_cohort(
+                        Path(scratch, "cohort"), self.patients, self.hours, self.seed, self.outcome
+                    )
                     Path(scratch, "cohort").rename(folder)
             except OSError as error:
                 if not folder.exists():  # Otherwise another job was quicker.
                     raise WriteError(
-                        f"{folder}: cannot be written: {error.strerror}.\nFree some space, or set cache=FOLDER."
+                        f"{folder}: cannot be written: {error.strerror}.\n"
+                        "Free some space, or set cache=FOLDER."
                     ) from error
         return folder

@@ -1,7 +1,10 @@
 """Episodes, cases and labels."""
 
 from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.icu_need import IcuNeed
+from hypo_torch.tasks.mortality import Mortality
+from hypo_torch.tasks.regime import Regime
 from hypo_torch.tasks.task import Task
 
 #: Each task under the name that configs and saved models give it.
-TASKS: dict[str, type[Task]] = {"ahe": Ahe}
+TASKS: dict[str, type[Task]] = {"ahe": Ahe, "regime": Regime, "icu_need": IcuNeed, "mortality": Mortality}

@@ -33,6 +33,7 @@ class Ahe:
 
     classes: ClassVar[tuple[str, ...]] = ("no episode", "episode")
     needs_map: ClassVar[bool] = True
+    labels_from_table: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("span_min", "horizon_min", "history_min", "recent_min", "every_min"):

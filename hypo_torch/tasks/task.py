@@ -41,6 +41,8 @@ class Task(Protocol):
     classes: ClassVar[tuple[str, ...]]
     #: Whether the task needs arterial pressure, and so is scored beside the MAP baseline.
     needs_map: ClassVar[bool]
+    #: Whether signals cannot show the outcome, so that true labels come only from a table.
+    labels_from_table: ClassVar[bool]
 
     def cases(self, stay: Stay, listed: Sequence[Case] | None) -> Cases:
         """The stay's cases. ``listed`` holds its rows of the cases table, each with ``t0_s`` filled in."""

@@ -39,6 +39,10 @@ class SimulatedPatient:
     episodes: pd.DataFrame
     physiology: Physiology
 
+    @property
+    def duration_s(self) -> float:
+        return self.ecg_mv.size / self.fs
+
 
 def simulate_patient(seed: int, hours: float, physiology: Physiology | None = None) -> SimulatedPatient:
     """Simulate a recording at 125 Hz. Left out, the physiology is drawn from the seed."""

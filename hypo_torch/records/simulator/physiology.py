@@ -40,6 +40,9 @@ class Physiology:
     respiratory_swing_mmhg: float = 2.5
     mayer_wave_mmhg: float = 2.0
     baroreflex_ms_per_mmhg: float = 6.0
+    # The share of beat-to-beat variability that is lost over the record's last `fade_minutes`.
+    fade: float = 0.0
+    fade_minutes: float = 120.0
     ectopic_share: float = 0.003
     pulse_delay_s: float = 0.2
     ecg: EcgShape = field(default_factory=EcgShape)
@@ -119,6 +122,7 @@ def simulate_beats(body: Physiology, course: pd.DataFrame, rng: np.random.Genera
 
     # The baroreflex: a high systolic pressure lengthens the interval that it falls in. Strain blunts it.
     reflex_ms = body.baroreflex_ms_per_mmhg * (1 - 0.5 * strain) * swing_mmhg + rng.normal(0, 4, beats)
+    reflex_ms *= np.interp(even_s, [course_s[-1] - 60 * body.fade_minutes, course_s[-1]], [1, 1 - body.fade])
     time_s = even_s + np.r_[0, np.cumsum(reflex_ms[:-1] - reflex_ms.mean())] / 1000
 
     # An ectopic beat comes early and ejects little. The sinus keeps its pace, so a full pause follows.
