@@ -8,6 +8,8 @@ from torch import Tensor
 
 # Identical samples make the objective flat along their pair; the step then ends at the box.
 MIN_CURVATURE = 1e-12
+# A coefficient within this many roundings of its bound, relative to the largest, is taken to be on it.
+ROUNDINGS = 32
 
 
 class SMO:
@@ -69,6 +71,21 @@ class SMO:
         if len(unsolved):
             self.move_pairs(unsolved, steps)
         return len(unsolved) == 0
+
+    def estimate(self, problems: Tensor) -> tuple[Tensor, Tensor]:
+        """Return these problems' decision values so far, ``(problems, n)``, and their violations.
+
+        A problem is solved when its violation, ``(problems,)``, is under ``tol``. The intercept is the
+        middle of its range, so it is infinite in a problem left with one class.
+        """
+        coefficients, residuals, lower, upper, signs = (
+            values.index_select(0, problems)
+            for values in (self.coefficients, self._residuals, self._lower, self._upper, self._signs)
+        )
+        slack = coefficients.abs().amax(1, keepdim=True) * (ROUNDINGS * torch.finfo(coefficients.dtype).eps)
+        least = residuals.masked_fill(upper - coefficients <= slack, -torch.inf).amax(1)
+        most = residuals.masked_fill(coefficients - lower <= slack, torch.inf).amin(1)
+        return signs.sub_(residuals).add_((least + most)[:, None] / 2), least - most
 
     def move_pairs(self, problems: Tensor, steps: int) -> None:
         """Move ``steps`` pairs in the problems at these indices, never waiting for the device."""

@@ -1,0 +1,133 @@
+"""What the searches share: scikit-learn's interface, the grid and the cases searched on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from itertools import product
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from hypo_torch.errors import HypoError, require
+from hypo_torch.models.selection.trials import Trials
+
+#: Wraps a loop, given its items and their number.
+Progress = Callable[[Iterable[Any], int], Iterable[Any]]
+
+
+class Selector(SelectorMixin, BaseEstimator, ABC):
+    """A search for the columns, ``C`` and ``gamma`` with which an SVM has the best leave-one-out accuracy.
+
+    Columns must arrive finite and standardised. Ties go to fewer columns; at least one is always kept.
+
+    Args:
+        kernel: ``"rbf"`` or ``"linear"``.
+        C: The costs to try.
+        gamma: The RBF widths to try, in units of 1 / the number of selected columns.
+        max_cases: More cases than this are searched on a class-balanced draw, spread over the groups.
+        device: ``"cpu"`` or ``"cuda"``.
+        seed: Fixes the draw and the search.
+
+    Attributes:
+        support_: Whether each column is selected.
+        best_score_: The accuracy that the search maximised. It is far above chance even on noise,
+            so it is no estimate of accuracy on new cases.
+        best_params_: ``C`` and ``gamma`` as an SVM takes them.
+    """
+
+    kernel: str
+    C: Sequence[float]
+    gamma: Sequence[float]
+    max_cases: int
+    device: str
+    seed: int
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, progress: Progress | None = None
+    ) -> Self:
+        """Search. With ``groups`` a fold leaves out a whole group. ``progress`` wraps the main loop."""
+        self._check_settings()
+        grid = self._grid()
+        try:
+            rows, targets = validate_data(self, _on_host(X), _on_host(y), dtype=np.float64)
+            check_classification_targets(targets)
+        except ValueError as error:
+            raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
+        classes, labels = np.unique(targets, return_inverse=True)
+        if len(classes) < 2:
+            raise HypoError(f"y holds one class only ({classes[0]}). Add cases of another class.")
+        groups = np.arange(len(labels)) if groups is None else np.asarray(_on_host(groups))
+        require(groups.shape == labels.shape, "groups", f"one for each of {len(labels)} rows")
+        groups = pd.factorize(groups, use_na_sentinel=False)[0]
+        require(groups.any(), "groups", "two or more, so that one can be left out")
+
+        rng = np.random.default_rng(self.seed)
+        drawn = draw_cases(labels, groups, self.max_cases, rng)
+        folds = np.unique(groups[drawn], return_inverse=True)[1]
+        x, classed, folded, points = (
+            torch.tensor(values, device=self.device) for values in (rows[drawn], labels[drawn], folds, grid)
+        )
+        trials = Trials(x, classed, folded, points, self.kernel)
+        self._search(trials, rng, progress or (lambda items, _: items))
+        self.best_score_, self.support_, point = trials.best
+        cost, gamma = grid[point].tolist()
+        self.best_params_ = {"C": cost, "gamma": gamma / int(self.support_.sum())}
+        return self
+
+    @abstractmethod
+    def _search(self, trials: Trials, rng: np.random.Generator, progress: Progress) -> None:
+        """Score subsets with ``trials``, which keeps the best."""
+
+    def _check_settings(self) -> None:
+        require(self.kernel in ("rbf", "linear"), "kernel", f"'rbf' or 'linear', not {self.kernel!r}")
+        kind = str(self.device).partition(":")[0]
+        require(kind in ("cpu", "cuda"), "device", f"'cpu' or 'cuda', not {self.device!r}")
+        require(kind == "cpu" or torch.cuda.is_available(), "device", "'cpu': there is no GPU")
+        self._require_whole(max_cases=4, seed=0)
+
+    def _require_whole(self, **minima: int) -> None:
+        for name, least in minima.items():
+            value = getattr(self, name)
+            holds = isinstance(value, Integral) and int(value) >= least
+            require(holds, name, f"an integer from {least}, not {value!r}")
+
+    def _grid(self) -> np.ndarray:
+        """Return ``(points, 2)``: each ``C`` with each ``gamma``, of which a linear kernel needs but one."""
+        costs, gammas = _axis(self.C, "C"), _axis(self.gamma, "gamma")
+        return np.array(list(product(costs, gammas if self.kernel == "rbf" else gammas[:1])), dtype=float)
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self, "support_")
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def draw_cases(labels: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return up to ``count`` sorted indices. The classes take turns, and within a class so do the groups."""
+    cases = pd.DataFrame({"label": labels, "group": groups}).iloc[rng.permutation(len(labels))]
+    for keys in (["label", "group"], ["label"]):
+        cases = cases.iloc[np.argsort(cases.groupby(keys).cumcount().to_numpy(), kind="stable")]
+    return np.sort(cases.index[:count])
+
+
+def _axis(setting: Any, name: str) -> list[Any]:
+    values = list(setting) if np.iterable(setting) else [setting]
+    positive = all(isinstance(value, Real) and 0 < float(value) < np.inf for value in values)
+    require(values and positive, name, f"a list of numbers above 0, not {setting!r}")
+    return values
+
+
+def _on_host(values: Any) -> Any:
+    return values.numpy(force=True) if isinstance(values, torch.Tensor) else values
