@@ -70,4 +70,4 @@ def beating_stay(minutes=360, seed=0):
         | {name: torch.tensor(column, dtype=torch.float32) for name, column in values.items()}
         | {name: torch.full((len(rr_s),), flag) for name, flag in flags.items()}
     )
-    return Stay("a", "a", 60.0 * minutes, beats)
+    return Stay("a", "a", 60.0 * minutes, beats, facts={"age": 71.0})

@@ -1,6 +1,7 @@
 """Windows before T0 to named columns."""
 
 from hypo_torch.features.chaos import Chaos
+from hypo_torch.features.demographics import Demographics
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.feature_set import FeatureSet
 from hypo_torch.features.ghaffari import Ghaffari
@@ -15,6 +16,7 @@ from hypo_torch.features.series import Series
 #: Each feature set under the name that configs and saved models give it.
 FEATURE_SETS: dict[str, type[FeatureSet]] = {
     "chaos": Chaos,
+    "demographics": Demographics,
     "ema": Ema,
     "ghaffari": Ghaffari,
     "hrv": Hrv,

@@ -1,0 +1,23 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from hypo_torch import HypoError
+from hypo_torch.features.demographics import Demographics
+from tests import made_up
+
+
+def test_facts_become_columns_and_absent_ones_are_missing():
+    stay = replace(made_up.stay(map=[70] * 9), facts={"age": 71.5, "weight": np.inf, "killip": 2})
+    columns = Demographics()(stay, torch.tensor([0, 5]))
+    assert list(columns) == ["age", "gender", "weight"]
+    np.testing.assert_array_equal(torch.stack(list(columns.values())).T, [[71.5, np.nan, np.nan]] * 2)
+    assert Demographics(["killip"])(stay, torch.tensor([5]))["killip"].tolist() == [2]
+
+
+@pytest.mark.parametrize("columns", ["age", [], ["Age"], [3], None])
+def test_bad_columns_are_refused(columns):
+    with pytest.raises(HypoError, match=r"features\.demographics\.columns"):
+        Demographics(columns)
