@@ -51,6 +51,8 @@ def brute_entropies(x, dim):
         return (np.abs(vectors[:, None] - vectors).max(-1) <= 0.2 * np.nanstd(x)).sum(1)
 
     short, long = embed(x, dim)[0], embed(x, dim + 1)[0]
+    if len(short) > len(long) + 1:
+        short = long[:, :dim]
     phi = [np.log(matches(vectors) / len(vectors)).mean() for vectors in (short, long)]
     return phi[0] - phi[1], np.log((matches(long[:, :dim]) - 1).sum() / (matches(long) - 1).sum())
 
@@ -135,6 +137,37 @@ def test_entropies_equal_a_brute_force(path, seed, dim, offset, gaps):
     with path():
         found = approximate_entropy(x, dim), sample_entropy(x.astype(np.float32), dim)
     np.testing.assert_allclose(found, brute_entropies(x, dim), rtol=1e-6)
+
+
+@PATHS
+@pytest.mark.parametrize("entropy", [approximate_entropy, sample_entropy])
+def test_gaps_keep_the_entropy_of_a_coin_and_of_a_cycle(path, entropy):
+    rng = np.random.default_rng(0)
+    x = np.array([rng.integers(0, 2, 3000), np.arange(3000) % 7], float)
+    x[rng.random(x.shape) < 0.5] = np.nan
+    with path():
+        coin, cycle = entropy(x)
+    assert coin == pytest.approx(np.log(2), abs=0.02)
+    assert cycle == pytest.approx(0, abs=1e-12)
+
+
+@PATHS
+@pytest.mark.parametrize("entropy", [approximate_entropy, sample_entropy])
+def test_scraps_between_gaps_give_nan_or_no_less_than_zero(path, entropy):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 300))
+    x[rng.random(x.shape) < np.linspace(0.1, 0.85, 40)[:, None]] = np.nan
+    pairs_and_two_triples = [0, 1, np.nan, 5, 3, np.nan] * 20 + [0, 1, 2, np.nan, 5, 3, 9]
+    with path():
+        assert entropy(pairs_and_two_triples).isnan()
+        assert not (entropy(x) < 0).any()
+        assert entropy(x[0]) > 0.5
+
+
+@pytest.mark.parametrize("entropy", [approximate_entropy, sample_entropy])
+def test_padding_is_no_gap(entropy):
+    x = walk(200)
+    assert entropy(np.pad(x, 9, constant_values=np.nan)) == pytest.approx(entropy(x).item())
 
 
 def test_entropies_equal_antropy():

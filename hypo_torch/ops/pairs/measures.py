@@ -50,19 +50,25 @@ def approximate_entropy(x: Tensor | ArrayLike, dim: int = 2, tolerance: float = 
     """Pincus's approximate entropy of ``(..., time)``, in nats, as ``(...)``.
 
     Two vectors match when no coordinate differs by more than ``tolerance`` standard deviations.
-    Vectors with a NaN are left out. A constant row gives 0, and one with fewer than two whole
-    vectors of ``dim + 1`` samples gives NaN.
+    A constant row gives 0, and one with fewer than two whole vectors of ``dim + 1`` samples NaN.
+    In a row with gaps only those whole vectors take part, and it gives NaN if no two of them match.
 
     >>> round(approximate_entropy([0, 0, 1, 1] * 100, dim=1).item(), 2)
     0.69
     """
     x = as_signal(x)
     vectors, radius = _templates(x, dim, tolerance)
+    # Pincus counts the last short vector, which has no next sample. Each gap would add another such,
+    # until the two means were over different vectors and their difference meant nothing.
+    cut_short = vectors[:, :-1].isfinite().all(1) & vectors[:, -1].isnan()
+    gapped = cut_short.sum(-1) > 1
+    vectors[:, 0].masked_fill_(cut_short & gapped[:, None], torch.nan)
     counts = kernels_for(x.device).match_counts(vectors, radius, False).double()
     # A whole vector matches itself, so only those with a gap count zero.
     whole = counts.count_nonzero(dim=-1).double()
     phi = counts.clamp(min=1).log().sum(-1) / whole - whole.log()
-    entropy = (phi[:, 0] - phi[:, 1]).masked_fill(whole[:, 1] < 2, torch.nan)
+    unknown = (whole[:, 1] < 2) | (gapped & (counts[:, 1].amax(-1) < 2))
+    entropy = (phi[:, 0] - phi[:, 1]).masked_fill(unknown, torch.nan)
     return entropy.reshape(x.shape[:-1]).to(x.dtype)
 
 
