@@ -3,11 +3,16 @@ defaults:
   - beats: default
   - task: ahe
   - features: [ema, jousset]
+  - selection: none
   - model: svm
   - trainer: default
   - decision: default
   - _self_
+  - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
 command: train
+pca: null            # Project the selected columns on this many principal components.
+paired_tests: false  # Write paired_tests.csv: each feature at label 0 against label 1, within subjects.
+comparisons: {}      # Variations scored beside the run. See docs/methods/README.md.

@@ -25,7 +25,7 @@ class Decision:
 
     def threshold(self, table: CaseTable, risk: np.ndarray) -> float:
         """Fit the threshold to the risks of training cases."""
-        return balanced_threshold(table.label == table.label.max(), risk)
+        return balanced_threshold(table.label == 1, risk)
 
     def ranked(self, predictions: pd.DataFrame) -> pd.DataFrame:
         """Call the riskiest cases positive, as many as ``positives`` allows."""

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.features.table import CaseTable
 
 
 def subject_folds(table: CaseTable, folds: int, seed: int) -> np.ndarray:
     """Each case's fold. Subjects are dealt at random, evenly by the highest label that each one has."""
-    require(isinstance(folds, int) and folds >= 2, "trainer.folds", "a whole number from 2")
     _check_classes(table)
     names, subject = np.unique(table.subject, return_inverse=True)
     highest = np.full(len(names), -1)
@@ -36,8 +35,9 @@ def _check_classes(table: CaseTable) -> None:
             f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"
             "Give a label column in data.cases, or an earlier t0_s."
         )
-    if len(labels) == 1:
+    if len(labels) == 1 or 1 not in labels:
         raise HypoError(
-            f"All {table.labelled.sum()} labelled cases have label {labels[0]}, and a model needs more than "
-            "one class to learn from.\nAdd records with the other outcome, or check the task's settings."
+            f"All {table.labelled.sum()} labelled cases have label {' or '.join(map(str, labels))}. "
+            "A model needs more than one class, with label 1 among them.\n"
+            "Add records with the other outcome, or check the task's settings."
         )

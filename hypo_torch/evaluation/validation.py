@@ -1,6 +1,6 @@
 """Fitting a whole model, and cross-validating that fit."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,38 +8,42 @@ import pandas as pd
 
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.features.table import CaseTable
-from hypo_torch.models.baseline import baseline_risk
+from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster, fingerprints
-from hypo_torch.models.learner import Learner
+from hypo_torch.models.learner import Learner, Settings, search
+from hypo_torch.progress import Track, silently
 from hypo_torch.registry import construct
+from hypo_torch.tasks import TASKS
 
 
-def fit_forecaster(table: CaseTable, settings: Mapping[str, Any], device: str) -> Forecaster:
+def fit_forecaster(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Forecaster:
     """Fit every step, from imputation to thresholds, on the labelled cases of ``table`` and nothing else."""
     table = table[table.labelled]
     decision = construct(Decision, "decision", settings["decision"])
-    baseline = baseline_risk(table)
-    is_baseline = settings["model"]["name"] == "baseline"
-    learner, held_out = (None, baseline) if is_baseline else Learner.fit(table, settings, device)
+    baseline = Baseline.fit(table, from_map=TASKS[settings["task"]["name"]].needs_map)
+    learner, held_out = None, baseline.risk(table)
+    selector: Any = search(table, settings, device, track)
+    if settings["model"]["name"] != "baseline":
+        learner = Learner.fit(table, settings, device, selector)
+        held_out = learner.classifier.held_out_proba_[:, list(learner.classifier.classes_).index(1)]
     return Forecaster(
         settings,
         table.columns,
         learner,
+        baseline,
         decision.threshold(table, held_out),
-        decision.threshold(table, baseline),
+        decision.threshold(table, baseline.risk(table)),
         fingerprints(table.subject),
+        search_accuracy=None if selector is None else float(selector.best_score_),
     )
 
 
 def cross_validate(
-    table: CaseTable,
-    fold: np.ndarray,
-    fit: Callable[[CaseTable], Forecaster],
-    track: Callable[[np.ndarray], Iterable[int]] = iter,
+    table: CaseTable, fold: np.ndarray, fit: Callable[[CaseTable], Forecaster], track: Track = silently
 ) -> pd.DataFrame:
     """Predict each case with a model fitted on the other folds. Rows keep the table's order."""
-    parts = []
-    for held in track(np.unique(fold)):
+    parts, folds = [], np.unique(fold)
+    for held in track(folds, "Cross-validating", len(folds)):
         rows = np.flatnonzero(fold == held)
         parts.append(fit(table[fold != held]).predict(table[rows]).assign(fold=held).set_axis(rows))
     return pd.concat(parts).sort_index()

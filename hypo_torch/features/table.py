@@ -1,7 +1,8 @@
 """Stays to a table with a row a case: what models are fitted on and applied to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from hypo_torch.ops.windows import windows_before
 from hypo_torch.records.cases import Case
 from hypo_torch.registry import build
 from hypo_torch.tasks import TASKS
+from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.task import UNKNOWN, Task
 
 #: The baseline is the mean MAP over this many minutes.
@@ -42,6 +44,9 @@ class CaseTable:
             MAP) and ``reason``, which is empty unless the case can have no risk.
         values: ``(cases, columns)`` float32, NaN where a feature could not be had.
         continuous: Whether the cases are every eligible time of each stay, so that alarms can be counted.
+        owners: The feature set of each column.
+        hindsight: The same features at each record's end, where asked for. They see the outcome.
+        stand_in: What the labels really are, where they only stand in for the task's outcome.
     """
 
     cases: pd.DataFrame
@@ -49,12 +54,23 @@ class CaseTable:
     columns: tuple[str, ...]
     continuous: bool
     timelines: Mapping[str, Timeline] = field(default_factory=dict)
+    owners: tuple[str, ...] = ()
+    hindsight: np.ndarray | None = None
+    stand_in: str = ""
 
     def __len__(self) -> int:
         return len(self.cases)
 
     def __getitem__(self, rows: np.ndarray) -> Self:
-        return replace(self, cases=self.cases.iloc[rows].reset_index(drop=True), values=self.values[rows])
+        cases = self.cases.iloc[rows].reset_index(drop=True)
+        hindsight = None if self.hindsight is None else self.hindsight[rows]
+        return replace(self, cases=cases, values=self.values[rows], hindsight=hindsight)
+
+    def only(self, feature_sets: Collection[str]) -> Self:
+        """The table with the columns of these sets alone."""
+        kept = np.isin(self.owners, list(feature_sets))
+        columns, owners = (tuple(compress(names, kept)) for names in (self.columns, self.owners))
+        return replace(self, values=self.values[:, kept], columns=columns, owners=owners, hindsight=None)
 
     @property
     def label(self) -> np.ndarray:
@@ -76,12 +92,14 @@ class CaseTable:
 
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
-        return cls(
-            pd.concat([table.cases for table in tables], ignore_index=True),
-            np.concatenate([table.values for table in tables]),
-            tables[0].columns,
-            tables[0].continuous,
-            {name: timeline for table in tables for name, timeline in table.timelines.items()},
+        hindsight = [table.hindsight for table in tables if table.hindsight is not None]
+        return replace(
+            tables[0],
+            cases=pd.concat([table.cases for table in tables], ignore_index=True),
+            values=np.concatenate([table.values for table in tables]),
+            timelines={name: timeline for table in tables for name, timeline in table.timelines.items()},
+            hindsight=np.concatenate(hindsight) if hindsight else None,
+            stand_in=max(table.stand_in for table in tables),
         )
 
 
@@ -91,6 +109,7 @@ class Recipe:
 
     task: Task
     feature_sets: Mapping[str, FeatureSet]
+    hindsight: bool = False
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -103,13 +122,13 @@ class Recipe:
         require(sets, "features", f"one or more of {', '.join(FEATURE_SETS)}")
         return cls(build(TASKS, "task", settings["task"]), sets)
 
-    def features(self, stay: Stay, minute: Tensor) -> tuple[tuple[str, ...], np.ndarray]:
-        """The columns' names, and their values at the start of each minute."""
-        columns: dict[str, Tensor] = {}
-        for feature_set in self.feature_sets.values():
-            columns |= feature_set(stay, minute)
-        values = torch.stack([column.float() for column in columns.values()], -1)
-        return tuple(columns), values.where(values.isfinite(), torch.nan).cpu().numpy()
+    def features(self, stay: Stay, minute: Tensor) -> tuple[dict[str, str], np.ndarray]:
+        """Each column's name with that of its set, and the values at the start of each minute."""
+        sets = {name: feature_set(stay, minute) for name, feature_set in self.feature_sets.items()}
+        values = torch.stack([column.float() for columns in sets.values() for column in columns.values()], -1)
+        owners = {column: name for name, columns in sets.items() for column in columns}
+        require(len(owners) == values.shape[-1], "features", "sets and settings that name no column twice")
+        return owners, values.where(values.isfinite(), torch.nan).cpu().numpy()
 
     def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
         """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
@@ -120,7 +139,7 @@ class Recipe:
         cases = self.task.cases(stay, listed)
         # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
         minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()
-        columns, values = self.features(stay, minute)
+        owners, values = self.features(stay, minute)
         rows = None if listed is None or cases.row is None else [listed[row] for row in cases.row]
         frame = pd.DataFrame(
             {
@@ -134,7 +153,21 @@ class Recipe:
             }
         )
         timeline = Timeline(stay.minutes["map"].cpu().numpy(), cases.onsets_s)
-        return CaseTable(frame, values, columns, listed is None, {stay.name: timeline})
+        hindsight = None
+        if self.hindsight:
+            at_end = self.features(stay, minute.new_tensor([stay.duration_s // 60]))[1]
+            hindsight = at_end.repeat(len(frame), 0)
+        continuous = listed is None and isinstance(self.task, Ahe)
+        return CaseTable(
+            frame,
+            values,
+            tuple(owners),
+            continuous,
+            {stay.name: timeline},
+            tuple(owners.values()),
+            hindsight,
+            cases.stand_in,
+        )
 
 
 def recent_map(map_mmhg: Tensor, minute: Tensor) -> Tensor:

@@ -11,11 +11,13 @@ import pandas as pd
 
 from hypo_torch.errors import HypoError
 from hypo_torch.features.table import CaseTable, Recipe
-from hypo_torch.models.baseline import baseline_risk
+from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.learner import Learner
 
 #: The parts of a training config that a model keeps.
-SETTINGS = ("beats", "task", "features", "model", "decision", "seed")
+SETTINGS = ("beats", "task", "features", "selection", "pca", "model", "decision", "seed")
+
+_RESULTS = ["risk", "predicted", "baseline_risk", "baseline_predicted", "baseline_calibrated_risk"]
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,18 @@ class Forecaster:
         learner: None when the model is the baseline itself.
         subjects: A fingerprint of each training subject, to notice when one is scored again.
         simulated: Whether it learned from simulated data.
+        search_accuracy: What its feature selection maximised, on the training cases. It is not saved.
     """
 
     settings: Mapping[str, Any]
     columns: Sequence[str]
     learner: Learner | None
+    baseline: Baseline
     threshold: float
     baseline_threshold: float
     subjects: Sequence[str] = ()
     simulated: bool = False
+    search_accuracy: float | None = None
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -47,16 +52,44 @@ class Forecaster:
                 "The model's columns do not follow from its feature settings: model.json was altered.\n"
                 "Restore the model's folder, or train again."
             )
-        baseline = np.where(table.usable, baseline_risk(table), np.nan)
-        risk = baseline.copy()
-        if self.learner and table.usable.any():
-            risk[table.usable] = self.learner.probabilities(table.values[table.usable])[:, -1]
-        return table.cases.assign(
-            risk=risk,
-            predicted=np.where(table.usable, risk >= self.threshold, np.nan),
-            baseline_risk=baseline,
-            baseline_predicted=np.where(table.usable, baseline >= self.baseline_threshold, np.nan),
+        usable = table[table.usable]
+        results = (
+            pd.DataFrame(self._results(usable))
+            if len(usable)
+            else pd.DataFrame(columns=_RESULTS, dtype=float)
         )
+        return table.cases.join(results.set_axis(table.cases.index[table.usable]))
+
+    def _results(self, table: CaseTable) -> dict[str, np.ndarray]:
+        risk = self.baseline.risk(table)
+        results = {
+            "risk": risk,
+            "predicted": np.where(risk >= self.threshold, 1, self.baseline.otherwise),
+            "baseline_risk": risk,
+            "baseline_predicted": np.where(risk >= self.baseline_threshold, 1, self.baseline.otherwise),
+            "baseline_calibrated_risk": self.baseline.calibrated_risk(table),
+        }
+        if self.learner is None:
+            return results
+        classifier, inputs = self.learner.classifier, self.learner.inputs(table)
+        shares = pd.DataFrame(classifier.predict_proba(inputs), columns=classifier.classes_)
+        results["risk"] = risk = shares[1].to_numpy()
+        results["predicted"] = np.where(risk >= self.threshold, 1, shares.drop(columns=1).idxmax(axis=1))
+        if len(shares.columns) > 2:
+            results |= {f"probability_{label}": shares[label].to_numpy() for label in shares}
+        return results | classifier.details(inputs)
+
+    def summary(self) -> dict[str, Any]:
+        """What to say of it beside its scores."""
+        summary = {
+            "model_name": self.settings["model"]["name"],
+            "baseline_name": "MAP baseline" if self.baseline.column is None else "best single feature",
+            "classes": list(self.recipe.task.classes),
+        }
+        preparation = self.learner and self.learner.preparation
+        if preparation and len(preparation.kept) < len(self.columns):
+            summary["selected_columns"] = [self.columns[index] for index in preparation.kept]
+        return summary
 
     def count_seen(self, subjects: Iterable[str]) -> int:
         """How many of these subjects have the name of one that it was trained on."""

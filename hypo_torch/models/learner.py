@@ -5,46 +5,83 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
+from hypo_torch.errors import require
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models import CLASSIFIERS
 from hypo_torch.models.estimator import Classifier
-from hypo_torch.models.scaling import Scaler
+from hypo_torch.models.preparation import Preparation
+from hypo_torch.models.selection import SELECTORS
+from hypo_torch.models.svm import SVM
+from hypo_torch.progress import Track, silently
 from hypo_torch.registry import build
 
+Settings = Mapping[str, Any]
 
-def new_classifier(settings: Mapping[str, Any], device: str) -> Classifier:
+
+def new_classifier(settings: Settings, device: str) -> Classifier:
     return build(CLASSIFIERS, "model", settings["model"], device=device, seed=settings["seed"])
+
+
+def search(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Any:
+    """Run the feature selection that the settings name. Returns the fitted selector, or None for none."""
+    if settings["selection"]["name"] == "none" or settings["model"]["name"] == "baseline":
+        return None
+    if new_classifier(settings, device).takes_raw:
+        return None  # It asks for its columns by name.
+    selector = build(SELECTORS, "selection", settings["selection"], device=device, seed=settings["seed"])
+    scaled = Preparation.fit(table.values)(table.values)
+    return selector.fit(
+        scaled, table.label, table.subject, lambda items, total: track(items, "Selecting", total)
+    )
 
 
 @dataclass(frozen=True)
 class Learner:
-    scaler: Scaler
+    """A classifier, with the preparation of its columns unless it takes them raw."""
+
+    preparation: Preparation | None
     classifier: Classifier
 
     @classmethod
-    def fit(cls, table: CaseTable, settings: Mapping[str, Any], device: str) -> tuple[Self, np.ndarray]:
-        """Learn from labelled cases. Also returns each case's risk from a fit that left out its subject."""
-        scaler = Scaler.fit(table.values)
-        classifier = new_classifier(settings, device).fit(scaler(table.values), table.label, table.subject)
-        return cls(scaler, classifier), classifier.held_out_proba_[:, -1]
+    def fit(cls, table: CaseTable, settings: Settings, device: str, selector: Any = None) -> Self:
+        """Learn from labelled cases, on the columns that a selector from :func:`search` has kept."""
+        classifier, components = new_classifier(settings, device), settings["pca"]
+        require(
+            components is None or (isinstance(components, int) and components > 0), "pca", "a count or null"
+        )
+        preparation = None if classifier.takes_raw else Preparation.fit(table.values)
+        if preparation and selector is not None:
+            preparation = preparation.keeping(selector.support_)
+            # The search tuned an SVM on these very columns, so the same kind of SVM takes its settings.
+            if isinstance(classifier, SVM) and classifier.kernel == selector.kernel and not components:
+                classifier.set_params(**selector.best_params_)
+        if preparation and components:
+            preparation = preparation.projecting(table.values, components)
+        learner = cls(preparation, classifier)
+        classifier.fit(learner.inputs(table), table.label, table.subject)
+        return learner
 
-    def probabilities(self, values: np.ndarray) -> np.ndarray:
-        return self.classifier.predict_proba(self.scaler(values))
+    def inputs(self, table: CaseTable) -> np.ndarray | pd.DataFrame:
+        """What the classifier takes for these cases."""
+        if self.preparation:
+            return self.preparation(table.values)
+        return pd.DataFrame(table.values, columns=list(table.columns))
 
     def state(self) -> dict[str, Tensor]:
-        parts = {
-            "scaler": {name: torch.from_numpy(array) for name, array in asdict(self.scaler).items()},
-            "classifier": self.classifier.state(),
+        arrays = asdict(self.preparation) if self.preparation else {}
+        return {f"preparation.{name}": torch.from_numpy(array) for name, array in arrays.items()} | {
+            f"classifier.{name}": tensor for name, tensor in self.classifier.state().items()
         }
-        return {f"{part}.{name}": tensor for part, own in parts.items() for name, tensor in own.items()}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Tensor], settings: Mapping[str, Any], device: str) -> Self:
-        scaler = Scaler(**{name: tensor.numpy() for name, tensor in _part(state, "scaler").items()})
-        return cls(scaler, new_classifier(settings, device).load_state(_part(state, "classifier")))
+    def from_state(cls, state: Mapping[str, Tensor], settings: Settings, device: str) -> Self:
+        classifier = new_classifier(settings, device).load_state(_part(state, "classifier"))
+        arrays = {name: tensor.numpy() for name, tensor in _part(state, "preparation").items()}
+        return cls(None if classifier.takes_raw else Preparation(**arrays), classifier)
 
 
 def _part(state: Mapping[str, Tensor], part: str) -> dict[str, Tensor]:

@@ -90,7 +90,7 @@ class MLP(Classifier):
             batch: slice | Tensor = slice(None)
             if len(x) > self.batch_size:
                 batch = torch.randint(len(x), (self.batch_size,), generator=generator, device=x.device)
-            errors = _cross_entropy(_forward(layers, x[batch], drop), labels[batch])
+            errors = cross_entropy(_forward(layers, x[batch], drop), labels[batch])
             penalty = sum(weight.square().sum() for weight, _ in layers)
             return (errors * row_weights[:, batch]).mean(1).sum() + self.weight_decay / 2 * penalty
 
@@ -131,7 +131,7 @@ def _forward(layers: Sequence[Layer], x: Tensor, drop: Callable[[Tensor], Tensor
     return x
 
 
-def _cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
+def cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
     """Return ``(members, n)``. A lone logit is that of the second class against the first."""
     if logits.shape[-1] == 1:
         return nn.functional.softplus(logits[..., 0] * (1 - 2 * labels))

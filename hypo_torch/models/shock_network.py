@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
 from hypo_torch.models.estimator import Classifier, inner_folds
-from hypo_torch.models.mlp import _cross_entropy
+from hypo_torch.models.mlp import cross_entropy
 from hypo_torch.models.shock_map import VITALS, draw_map, occupied_cells
 from hypo_torch.models.shock_points import PointsTable
 
@@ -138,7 +138,7 @@ class ShockNetwork(Classifier):
             return network, torch.baddbmm(bias, units - usual * present, weight)
 
         def loss() -> Tensor:
-            errors = _cross_entropy(forward(*parameters)[1], labels)
+            errors = cross_entropy(forward(*parameters)[1], labels)
             penalty = sum(parameter.square().sum() for parameter in parameters[:-1])
             return (errors * row_weights).sum() + self.weight_decay / 2 * penalty
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ import safetensors.torch
 from safetensors import SafetensorError
 
 from hypo_torch.errors import HypoError
+from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
+from hypo_torch.registry import construct
 
 FORMAT_VERSION = 1
 
@@ -21,6 +24,7 @@ def model_files(model: Forecaster) -> dict[str, bytes]:
     description = {
         "format_version": FORMAT_VERSION,
         "settings": model.settings,
+        "baseline": asdict(model.baseline),
         "threshold": model.threshold,
         "baseline_threshold": model.baseline_threshold,
         "simulated": model.simulated,
@@ -63,6 +67,7 @@ def _restore(description: dict[str, Any], weights: bytes, device: str) -> Foreca
         settings,
         tuple(description["columns"]),
         None if settings["model"]["name"] == "baseline" else Learner.from_state(state, settings, device),
+        construct(Baseline, "baseline", description["baseline"]),
         float(description["threshold"]),
         float(description["baseline_threshold"]),
         tuple(description["subjects"]),

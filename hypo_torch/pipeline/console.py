@@ -1,7 +1,7 @@
 """What the commands say. Progress and notes go to stderr, results to stdout."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 from rich import box
 from rich.console import Console
@@ -12,15 +12,18 @@ from hypo_torch.pipeline.text import printable
 
 Item = TypeVar("Item")
 
-_SHOWN_SCORES = {
-    "auroc": "AUROC",
-    "auprc": "AUPRC",
-    "accuracy": "Accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-}
+#: Without a terminal, a long job says how far it is this often.
+QUIET_S = 30
 
 _notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_bars = Progress(
+    "{task.description}",
+    BarColumn(),
+    MofNCompleteColumn(),
+    TimeRemainingColumn(),
+    console=_notes,
+    transient=True,
+)
 
 
 def say(text: str) -> None:
@@ -28,19 +31,24 @@ def say(text: str) -> None:
 
 
 def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:
-    """Yield the items, with a bar on a terminal and an occasional line elsewhere."""
-    if _notes.is_terminal:
-        columns = (doing, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
-        with Progress(*columns, console=_notes) as progress:
-            yield from progress.track(items, total=total)
-        return
-    say(f"{doing} ({total})")
-    said_at = _notes.get_time()
-    for done, item in enumerate(items, 1):
-        yield item
-        if _notes.get_time() - said_at > 30:
-            say(f"{doing}: {done} of {total}")
-            said_at = _notes.get_time()
+    """Yield the items, with a bar on a terminal and an occasional line elsewhere. Calls may be nested."""
+    task = _bars.add_task(doing, total=total)
+    outermost, said_at = len(_bars.tasks) == 1, _notes.get_time()
+    if outermost:
+        say(doing)
+    if outermost and _notes.is_terminal:
+        _bars.start()
+    try:
+        for done, item in enumerate(items, 1):
+            yield item
+            _bars.advance(task)
+            if not _notes.is_terminal and _notes.get_time() - said_at > QUIET_S:
+                say(f"{doing}: {done} of {total}")
+                said_at = _notes.get_time()
+    finally:
+        _bars.remove_task(task)
+        if outermost and _notes.is_terminal:
+            _bars.stop()
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -54,14 +62,6 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
         results.width = 200
     results.print(f"\n{printable(title)}", soft_wrap=True)
     results.print(table)
-
-
-def show_scores(metrics: Mapping[str, Any], model: str, how: str) -> None:
-    data = "Simulated data, " if metrics["simulated"] else ""
-    title = "{cases} cases ({positives} positive) of {subjects} subjects".format_map(metrics)
-    sides = {model: metrics["model"], "MAP baseline": metrics["baseline"]}
-    rows = [[name, *(scores[key] for key in _SHOWN_SCORES)] for name, scores in sides.items()]
-    show_table(f"{data}{title}, {how}", ["", *_SHOWN_SCORES.values()], rows)
 
 
 def _cell(value: object) -> str:

@@ -58,11 +58,11 @@ class RunFolder:
         with atomic(self.claim(name)) as scratch:
             pq.write_table(table, scratch)
 
-    def write_predictions(self, predictions: pd.DataFrame) -> None:
+    def write_predictions(self, name: str, predictions: pd.DataFrame) -> None:
         frame = predictions.assign(label=predictions["label"].where(predictions["label"] >= 0))
         frame = frame.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
-        others = [name for name in frame.columns if name not in _PREDICTION_COLUMNS]
-        self.write_csv("predictions.csv", frame[[*_PREDICTION_COLUMNS, *others]])
+        others = [column for column in frame.columns if column not in _PREDICTION_COLUMNS]
+        self.write_csv(name, frame[[*_PREDICTION_COLUMNS, *others]])
 
     def finish(self, simulated: bool) -> None:
         self.write("config.yaml", OmegaConf.to_yaml(dict(self._config)))

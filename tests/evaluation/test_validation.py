@@ -6,11 +6,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import ttest_rel
 
 from hypo_torch import HypoError
 from hypo_torch.evaluation.decisions import Decision, balanced_threshold
-from hypo_torch.evaluation.metrics import scores, summarise
+from hypo_torch.evaluation.metrics import summarise
+from hypo_torch.evaluation.paired import paired_tests
 from hypo_torch.evaluation.splits import subject_folds
+from hypo_torch.evaluation.study import Study
 from hypo_torch.evaluation.validation import cross_validate, fit_forecaster
 from hypo_torch.features.table import CaseTable
 
@@ -23,8 +26,13 @@ def table_of(subject, label, values=None):
     return CaseTable(cases, values.astype(np.float32), tuple(map(str, range(values.shape[1]))), False)
 
 
+def settings_of(model, task="ahe", selection="none", **others):
+    named = {"model": {"name": model}, "task": {"name": task}, "selection": {"name": selection}}
+    return named | {"features": {"ema": {}}, "decision": {}, "pca": None, "seed": 0} | others
+
+
 def validate(table, model, fold=None):
-    settings = {"model": {"name": model}, "decision": {}, "seed": 0}
+    settings = settings_of(model)
     fold = subject_folds(table, 4, 0) if fold is None else fold
     return cross_validate(table, fold, partial(fit_forecaster, settings=settings, device="cpu"))
 
@@ -76,18 +84,41 @@ def test_a_cohort_that_cannot_be_split_says_why(label, message):
         subject_folds(table_of(np.arange(6), label), 5, 0)
 
 
-def test_scores_of_a_small_example():
-    ours = scores(np.array([0, 0, 1, 1]), np.array([0.1, 0.4, 0.35, 0.8]), np.array([0, 1, 1, 1]))
-    expected = {
-        "auroc": 0.75,
-        "auprc": 5 / 6,
-        "accuracy": 0.75,
-        "sensitivity": 1,
-        "specificity": 0.5,
-        "ppv": 2 / 3,
-    }
-    assert {name: ours[name] for name in expected} == pytest.approx(expected)
-    assert scores(np.zeros(2), np.ones(2), np.zeros(2))["auroc"] is None
+def test_on_pure_noise_only_the_published_protocol_finds_something():
+    table = table_of(np.arange(40), np.arange(40) % 2, np.random.default_rng(0).normal(size=(40, 60)))
+    metrics = Study(folds=4, shuffles=2).run(table, settings_of("svm", selection="forward"), "cpu").metrics
+    assert metrics["published_protocol"]["accuracy"] >= 0.8
+    assert metrics["shuffled_labels"]["accuracy"] >= 0.8
+    assert metrics["model"]["accuracy"] <= 0.65
+
+
+def test_where_map_says_nothing_the_baseline_is_the_best_feature_in_either_direction():
+    label, values = np.arange(60) % 2, np.random.default_rng(0).normal(size=(60, 8))
+    values[:, 5] -= 3 * label
+    values[::7, 5] = np.nan
+    findings = Study().run(
+        table_of(np.arange(60), label, values), settings_of("svm", "mortality", pca=3), "cpu"
+    )
+    assert findings.model.baseline.column == "5"
+    assert findings.metrics["baseline"]["auroc"] > 0.9
+
+
+def test_three_classes_are_told_apart_and_the_risk_is_that_of_label_one():
+    label = np.arange(60) % 3
+    values = 4 * np.eye(3)[label] + np.random.default_rng(0).normal(0, 0.3, (60, 3))
+    findings = Study().run(table_of(np.arange(60), label, values), settings_of("svm", "regime"), "cpu")
+    assert findings.metrics["confusion"] == (20 * np.eye(3)).tolist()
+    assert findings.metrics["model"]["auroc"] == 1
+
+
+def test_paired_tests_agree_with_scipy():
+    values = np.random.default_rng(0).normal(size=(12, 2, 3)) + np.array([[0, 0, 0], [2, 0, 0]])
+    tests = paired_tests(table_of(np.repeat(range(12), 2), [0, 1] * 12, values.reshape(24, 3))).set_index(
+        "column"
+    )
+    expected = ttest_rel(values[:, 1], values[:, 0])
+    np.testing.assert_allclose(tests.sort_index()[["t", "p"]].T, expected[:2], rtol=1e-4)
+    assert tests.loc["0", "p_holm"] == pytest.approx(3 * expected.pvalue[0], rel=1e-4)
 
 
 def test_the_threshold_falls_between_the_classes():

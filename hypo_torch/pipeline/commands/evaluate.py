@@ -11,6 +11,7 @@ from hypo_torch.models.storage import load_model
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
 from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.pipeline.results import show_results
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.registry import construct
 
@@ -24,7 +25,7 @@ def evaluate(config: Mapping[str, Any]) -> None:
         raise HypoError(
             f"{folder.path}: out is the model's own run, which would be lost.\nChoose another out."
         )
-    cohort = Cohort(config, model.settings["beats"], folder)
+    cohort = Cohort(config, model.settings, folder)
     table = cohort.table(model.recipe)
     if not table.labelled.any():
         raise HypoError(
@@ -34,8 +35,16 @@ def evaluate(config: Mapping[str, Any]) -> None:
 
     predictions = decision.ranked(model.predict(table))
     seen = model.count_seen(table.subject)
-    metrics = summarise(predictions) | {"simulated": cohort.simulated, "subjects_seen_in_training": seen}
-    folder.write_predictions(predictions)
+    metrics = (
+        summarise(predictions, config["seed"])
+        | model.summary()
+        | {
+            "simulated": cohort.simulated,
+            "stand_in": config["stand_in"] or table.stand_in or None,
+            "subjects_seen_in_training": seen,
+        }
+    )
+    folder.write_predictions("predictions.csv", predictions)
     folder.write_json("metrics.json", metrics)
     cohort.write_records()
     folder.finish(cohort.simulated)
@@ -46,4 +55,4 @@ def evaluate(config: Mapping[str, Any]) -> None:
         console.say(
             f"Warning: {seen} of these subjects have the name of a training subject. They flatter it."
         )
-    console.show_scores(metrics, model.settings["model"]["name"], f"scored with {config['run']}")
+    show_results(metrics, f"scored with {config['run']}")

@@ -21,7 +21,7 @@ def extract(config: Mapping[str, Any]) -> None:
     require(isinstance(step_s, int | float) and step_s >= 1, "trends.step_s", "a number of seconds from 1")
     plot = construct(StretchPlot, "plot", config["plot"])
     folder = RunFolder(config)
-    cohort = Cohort(config, config["beats"], folder)
+    cohort = Cohort(config, config, folder)
     require(
         plot.record is None or any(map(plot.wants, cohort.records)), "plot.record", "a readable record's name"
     )

@@ -1,20 +1,21 @@
 """``hypo train``: cross-validate by subject, then fit on everyone and save the model."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from hypo_torch.errors import require
+from hypo_torch.errors import HypoError, require
+from hypo_torch.evaluation.comparisons import Comparison
 from hypo_torch.evaluation.decisions import Decision
-from hypo_torch.evaluation.metrics import summarise
-from hypo_torch.evaluation.splits import subject_folds
-from hypo_torch.evaluation.validation import cross_validate, fit_forecaster
+from hypo_torch.evaluation.paired import paired_tests
+from hypo_torch.evaluation.study import Findings, Study
 from hypo_torch.features.table import Recipe
 from hypo_torch.models.forecaster import SETTINGS
 from hypo_torch.models.storage import model_files
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
+from hypo_torch.pipeline.results import show_results
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.registry import construct
 
@@ -22,27 +23,55 @@ from hypo_torch.registry import construct
 def train(config: Mapping[str, Any]) -> None:
     require(isinstance(config["seed"], int) and config["seed"] >= 0, "seed", "a whole number from 0")
     settings = {key: config[key] for key in SETTINGS}
-    recipe = Recipe.from_settings(settings)
-    decision = construct(Decision, "decision", config["decision"])
+    construct(Decision, "decision", config["decision"])
+    study = construct(Study, "trainer", config["trainer"])
+    comparisons = _comparisons(config["comparisons"])
+    recipe = replace(
+        Recipe.from_settings(settings), hindsight=any(c.whole_record for c in comparisons.values())
+    )
     folder = RunFolder(config)
-    cohort = Cohort(config, config["beats"], folder)
+    cohort = Cohort(config, settings, folder)
     table = cohort.table(recipe)
 
-    folds = config["trainer"]["folds"]
-    fit = partial(fit_forecaster, settings=settings, device=cohort.device)
-    track = partial(console.track, doing="Cross-validating", total=folds)
-    predictions = decision.ranked(
-        cross_validate(table, subject_folds(table, folds, config["seed"]), fit, track)
-    )
-    console.say("Fitting on all subjects")
-    model = replace(fit(table), simulated=cohort.simulated)
-    metrics = summarise(predictions) | {"simulated": cohort.simulated}
+    main = study.run(table, settings, cohort.device, console.track)
+    others = {}
+    for name, comparison in comparisons.items():
+        console.say(f"Comparison: {name}")
+        try:
+            others[name] = study.run(*comparison.apply(table, settings), cohort.device, console.track)
+        except HypoError as error:
+            main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
+            console.say(f"Left out: {error}")
 
-    for name, content in model_files(model).items():
-        folder.write(f"model/{name}", content)
-    folder.write_predictions(predictions)
-    folder.write_json("metrics.json", metrics)
+    data = {"simulated": cohort.simulated, "stand_in": config["stand_in"] or table.stand_in or None}
+    for name, findings in others.items():
+        findings.metrics.update(data)
+        main.metrics.setdefault("comparisons", {})[name] = findings.metrics
+        # A model that has seen the outcome is of no use for prediction.
+        _write(folder, f"comparisons/{name}/", findings, keep_model=not comparisons[name].whole_record)
+    main.metrics.update(data)
+    _write(folder, "", main, keep_model=True)
+    if config["paired_tests"]:
+        folder.write_csv("paired_tests.csv", paired_tests(table))
     cohort.write_records()
     folder.finish(cohort.simulated)
     console.say(f"Wrote {folder.path}")
-    console.show_scores(metrics, config["model"]["name"], f"out of fold ({folds} folds by subject)")
+    show_results(main.metrics, f"out of fold ({study.folds} folds by subject)")
+
+
+def _comparisons(settings: Mapping[str, Any] | None) -> dict[str, Comparison]:
+    named = {str(name): own for name, own in (settings or {}).items() if own is not None}
+    require(all(re.fullmatch(r"\w+", name) for name in named), "comparisons", "named with letters and digits")
+    return {name: construct(Comparison, f"comparisons.{name}", own) for name, own in named.items()}
+
+
+def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bool) -> None:
+    model = replace(findings.model, simulated=findings.metrics["simulated"])
+    if keep_model:
+        for name, content in model_files(model).items():
+            folder.write(f"{prefix}model/{name}", content)
+    if model.learner:
+        for name, picture in model.learner.classifier.figures().items():
+            folder.write(prefix + name, picture)
+    folder.write_predictions(f"{prefix}predictions.csv", findings.predictions)
+    folder.write_json(f"{prefix}metrics.json", findings.metrics)

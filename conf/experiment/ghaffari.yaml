@@ -1,0 +1,15 @@
+# @package _global_
+# MHT beats, piecewise polynomial fits, MAP dropping regimes and a three-class SVM. See docs/methods/ghaffari.md.
+defaults:
+  - /model@comparisons.shock_risk.model: shock_network
+  - override /task: regime
+  - override /features: [ghaffari, demographics]
+  - override /model: svm
+  - _self_
+
+beats: {detector: mht}
+features: {ghaffari: {window_min: null}}
+trainer: {shuffles: 3}
+data: {simulated: {listed: true}}
+comparisons:
+  detection: {whole_record: true}

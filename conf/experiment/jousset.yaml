@@ -1,0 +1,15 @@
+# @package _global_
+# Window statistics, leave-one-out selection and a linear SVM. See docs/methods/jousset.md.
+defaults:
+  - override /features: [jousset]
+  - override /selection: forward
+  - override /model: svm
+  - _self_
+
+selection: {kernel: linear, max_columns: 3}
+model: {kernel: linear}
+trainer: {shuffles: 3}
+data: {simulated: {listed: true}}
+comparisons:
+  event1: {groups: [H1, C1]}
+  event2: {groups: [H2, C2]}
