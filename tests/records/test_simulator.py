@@ -155,3 +155,20 @@ def test_a_record_depends_on_the_seed_and_not_on_the_size_of_the_cohort(tmp_path
 def test_bad_input_is_named(call, named, tmp_path):
     with pytest.raises(HypoError, match=named):
         call(tmp_path)
+
+
+def test_a_regime_cohort_lists_all_three_classes_as_its_episodes_have_them(tmp_path):
+    sim.simulate_cohort(tmp_path, patients=3, outcome="regime")
+    cases = pd.read_csv(tmp_path / ".truth/cases.csv", index_col="record")
+    assert (cases.group.tolist(), cases.label.tolist()) == (["H1", "C1", "C2"], [1, 0, 0])
+    assert (cases.t0_s >= 7200).all()
+    lead_s = pd.read_csv(tmp_path / ".truth/episodes.csv", index_col="record").onset_s - cases.t0_s
+    assert lead_s.between(0, 3599).tolist() == [True, False, False]
+    assert lead_s.isna().tolist() == [False, True, False]
+
+
+def test_variability_fades_by_the_share_asked_for():
+    body = sim.Physiology(fade=0.6, fade_minutes=60, ectopic_share=0)
+    change_s = np.diff(sim.simulate_patient(0, 2, body).beats.time_s, 2)
+    # The last 400 beats lie about 4.5 minutes before the end of the course.
+    assert change_s[-400:].std() / change_s[:4000].std() == pytest.approx(1 - 0.6 * 55.5 / 60, abs=0.06)
