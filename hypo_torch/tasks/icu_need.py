@@ -36,7 +36,7 @@ class IcuNeed:
         hypotension = Ahe(history_min=self.history_min).cases(stay, rows)
         label, reason, stand_in = [], hypotension.reason.tolist(), ""
         for row, case in enumerate(rows):
-            if case.group in self.groups:
+            if case.group and case.group in self.groups:
                 own, stand_in = self.groups[case.group], self._by_group()
                 if own is None:
                     reason[row] = f"task.groups counts group {case.group} as neither healthy nor patient"

@@ -35,7 +35,7 @@ class Regime(Ahe):
         label = np.where(cases.label == 0, CRITICAL if len(cases.onsets_s) else SURVIVAL, cases.label)
         reason = cases.reason.tolist()
         for row, case in enumerate(listed or ()):
-            if case.group in self.groups:
+            if case.group and case.group in self.groups:
                 label[row] = self.groups[case.group]
                 if case.label is not None and (case.label == AHE) != (label[row] == AHE):
                     reason[row] = f"its label {case.label} contradicts its group {case.group} in task.groups"
