@@ -14,15 +14,18 @@ from torch import Tensor
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_signal
-from hypo_torch.ops.smo import SMO
+from hypo_torch.ops.smo import HUGE, SMO
 
 # Numbers in the largest tensor of a tile of subsets.
 TILE = 2**20
 MAX_STEPS = 100_000
+# The solution on all cases is only a start for the folds, so a rough one will do.
+ROUGH_TOL = 0.02
+ROUGH_STEPS_PER_CASE = 2
 FIRST_ROUND_STEPS = 4
 MAX_ROUND_STEPS = 64
 # A fold stops when its held-out decision values are this many times the solver's violation.
-CLEARANCE = 3.0
+CLEARANCE = 2.0
 # Where C times the kernel is larger, rounding in float32 comes near the solver's tolerance.
 MAX_FLOAT32_TERM = 200.0
 
@@ -134,6 +137,7 @@ def _grams(x: Tensor, masks: Tensor, gammas: Tensor | None) -> Tensor:
     return distances.mul_(-gammas[:, None, None]).clamp_min_(-40).exp_()
 
 
+@torch.inference_mode()
 def _held_out_decisions(grams: Tensor, signs: Tensor, held_out: Tensor, costs: Tensor) -> tuple[Tensor, int]:
     """Return values with the sign of each held-out decision, ``(subsets, pairs, n)``, and the unsolved count.
 
@@ -141,52 +145,56 @@ def _held_out_decisions(grams: Tensor, signs: Tensor, held_out: Tensor, costs: T
     """
     signs = signs.repeat(len(grams), 1)
     box = costs.repeat_interleave(len(signs) // len(grams))[:, None] * signs.abs()
-    whole = SMO(grams, signs, box)
-    fitted = torch.empty_like(box)
-    unsolved = _solve(whole, torch.arange(len(box), device=box.device), fitted)
+    whole = SMO(grams, signs, box, tol=ROUGH_TOL)
+    everything = torch.arange(len(box), device=box.device)
+    _solve(whole, everything, torch.empty_like(box), ROUGH_STEPS_PER_CASE * box.shape[1])
+    fitted, violation = whole.estimate(everything)
 
-    # A case that is wrong even when learnt from is wrong when it alone is held out.
-    alone = held_out & (held_out.sum(1, keepdim=True) == 1)
-    lost = (alone & (fitted * signs < 0)[:, None]).any(2)
-    signs, box = signs.repeat_interleave(len(held_out), 0), (box[:, None] * ~held_out).flatten(0, 1)
-    start = _rebalance((whole.coefficients[:, None] * ~held_out).flatten(0, 1), signs * box)
-    decisions = fitted.repeat_interleave(len(held_out), 0)
-    refit = (~lost).flatten().nonzero()[:, 0]
-    unsolved += _solve(SMO(grams, signs, box, start=start), refit, decisions, held_out)
-    own_fold = decisions.unflatten(0, (-1, len(held_out))).masked_fill_(~held_out, 0).sum(1)
+    # Holding out cases that are no support vectors changes nothing, and a case that is wrong even when
+    # learnt from is wrong when it alone is held out.
+    margins, doubt = fitted * signs, CLEARANCE * violation.clamp_min(0)[:, None]
+    alone = (held_out & (held_out.sum(1, keepdim=True) == 1)).any(0)
+    settled = ((whole.coefficients == 0) & (margins > doubt)) | (alone & (margins < -doubt))
+    kept = (~held_out).to(box.dtype)
+    refit = ((~settled).to(box.dtype) @ (1 - kept).T).flatten().nonzero()[:, 0]
+
+    signs, box = signs.repeat_interleave(len(kept), 0), (box[:, None] * kept).flatten(0, 1)
+    start = _rebalance((whole.coefficients[:, None] * kept).flatten(0, 1), signs * box)
+    decisions = fitted.repeat_interleave(len(kept), 0)
+    unsolved = _solve(SMO(grams, signs, box, start=start), refit, decisions, MAX_STEPS, kept)
+    own_fold = decisions.unflatten(0, (-1, len(kept))).mul_(1 - kept).sum(1)
     return own_fold.unflatten(0, (len(grams), -1)), unsolved
 
 
 def _rebalance(coefficients: Tensor, bounds: Tensor) -> Tensor:
-    """Make each row sum to 0 again, keeping each coefficient between 0 and its bound."""
-    lower, upper = bounds.clamp_max(0), bounds.clamp_min(0)
+    """Make each row sum to 0 again, in place, keeping each coefficient between 0 and its bound."""
     missing = -coefficients.sum(1, keepdim=True)
     direction, missing = missing.sign(), missing.abs()
-    room = (torch.where(direction > 0, upper, lower) - coefficients).abs_()
+    room = (bounds * direction).clamp_min_(0).addcmul_(coefficients, -direction)
     # Those off their bounds share it out. The rest fill up in turn, as each that moves costs a step.
-    free_room = room * ((coefficients != 0) & (coefficients != bounds))
+    free_room = (bounds - coefficients).mul_(coefficients).ne_(0).mul_(room)
     total = free_room.sum(1, keepdim=True)
     shared = free_room.mul_((missing / total).nan_to_num_(0).clamp_max_(1))
     room -= shared
-    filled = torch.minimum((missing - total - room.cumsum(1) + room).clamp_min_(0), room)
-    return coefficients.addcmul(direction, shared + filled).clamp_(lower, upper)
+    filled = room.cumsum(1).neg_().add_(room).add_(missing - total).clamp_min_(0).clamp_max_(room)
+    return coefficients.addcmul_(direction, filled.add_(shared)).clamp_(bounds.clamp_max(0), bounds.relu())
 
 
-def _solve(solver: SMO, problems: Tensor, decisions: Tensor, held_out: Tensor | None = None) -> int:
-    """Solve these problems into their rows of ``decisions``, and return how many are left unsolved.
+def _solve(solver: SMO, problems: Tensor, decisions: Tensor, limit: int, kept: Tensor | None = None) -> int:
+    """Solve these problems into their rows of ``decisions``; return how many ``limit`` steps leave unsolved.
 
-    With ``held_out``, whose rows the problems cycle through, only the sign of those cases is wanted.
+    With ``kept``, whose rows the problems cycle through, only the sign of the cases marked 0 is wanted.
     """
     taken = 0
-    while len(problems) and taken < MAX_STEPS:
-        steps = min(max(FIRST_ROUND_STEPS, taken // 2), MAX_ROUND_STEPS, MAX_STEPS - taken)
+    while len(problems) and taken < limit:
+        steps = min(max(FIRST_ROUND_STEPS, taken // 2), MAX_ROUND_STEPS, limit - taken)
         solver.move_pairs(problems, steps)
         taken += steps
         values, violation = solver.estimate(problems)
         decisions.index_copy_(0, problems, values)
         unclear = violation >= solver.tol
-        if held_out is not None:
-            nearest = values.abs_().masked_fill_(~held_out[problems % len(held_out)], torch.inf).amin(1)
+        if kept is not None:
+            nearest = values.abs_().add_(kept.index_select(0, problems % len(kept)), alpha=HUGE).amin(1)
             unclear &= nearest < CLEARANCE * violation
         problems = problems[unclear]
     return len(problems)

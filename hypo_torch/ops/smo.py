@@ -10,6 +10,8 @@ from torch import Tensor
 MIN_CURVATURE = 1e-12
 # A coefficient within this many roundings of its bound, relative to the largest, is taken to be on it.
 ROUNDINGS = 32
+# Stands in for infinity, and can be multiplied by 0.
+HUGE = 1e30
 
 
 class SMO:
@@ -35,7 +37,7 @@ class SMO:
         self.tol = tol
         self.coefficients = torch.zeros_like(box) if start is None else start.clone()
         self._rows = grams.flatten(0, 1)
-        self._diagonals = grams.diagonal(dim1=1, dim2=2)
+        self._diagonals = grams.diagonal(dim1=1, dim2=2).contiguous()
         self._gram_index = torch.arange(problems, device=box.device) // (problems // len(grams))
         self._signs = signs.to(box.dtype).expand_as(box)
         self._lower = (self._signs * box).clamp_max(0)
@@ -76,24 +78,28 @@ class SMO:
         """Return these problems' decision values so far, ``(problems, n)``, and their violations.
 
         A problem is solved when its violation, ``(problems,)``, is under ``tol``. The intercept is the
-        middle of its range, so it is infinite in a problem left with one class.
+        middle of its range, so it is huge in a problem left with one class.
         """
         coefficients, residuals, lower, upper, signs = (
             values.index_select(0, problems)
             for values in (self.coefficients, self._residuals, self._lower, self._upper, self._signs)
         )
         slack = coefficients.abs().amax(1, keepdim=True) * (ROUNDINGS * torch.finfo(coefficients.dtype).eps)
-        least = residuals.masked_fill(upper - coefficients <= slack, -torch.inf).amax(1)
-        most = residuals.masked_fill(coefficients - lower <= slack, torch.inf).amin(1)
+        least = residuals.add(upper.sub_(coefficients).le_(slack), alpha=-HUGE).amax(1)
+        most = residuals.add(coefficients.sub_(lower).le_(slack), alpha=HUGE).amin(1)
         return signs.sub_(residuals).add_((least + most)[:, None] / 2), least - most
 
     def move_pairs(self, problems: Tensor, steps: int) -> None:
         """Move ``steps`` pairs in the problems at these indices, never waiting for the device."""
-        coefficients, residuals = self.coefficients[problems], self._residuals[problems]
-        lower, upper = self._lower[problems], self._upper[problems]
-        diagonal = self._diagonals[self._gram_index[problems]]
-        first_row = self._gram_index[problems] * coefficients.shape[1]
-        # Adding 0 or -inf is much cheaper than masking, and a step changes only two entries.
+        coefficients, residuals, lower, upper, gram_index = (
+            values.index_select(0, problems)
+            for values in (self.coefficients, self._residuals, self._lower, self._upper, self._gram_index)
+        )
+        diagonal = self._diagonals.index_select(0, gram_index)
+        first_row = gram_index * coefficients.shape[1]
+        apart = 1 - 2 * torch.arange(2, device=problems.device, dtype=coefficients.dtype)
+        rises = apart > 0
+        # Adding a barrier is much cheaper than masking, and a step changes only two entries.
         no_rise, no_fall = _barrier(coefficients, upper), _barrier(coefficients, lower)
         for _ in range(steps):
             highest, i = (residuals + no_rise).max(1, keepdim=True)
@@ -106,12 +112,12 @@ class SMO:
 
             pair = torch.cat([i, j], 1)
             old, low, high = coefficients.gather(1, pair), lower.gather(1, pair), upper.gather(1, pair)
-            limit = torch.cat([high[:, :1], low[:, 1:]], 1)
+            limit = torch.where(rises, high, low)
             room = (limit - old).abs_()
             step = torch.minimum(ideal.gather(1, j), room.amin(1, keepdim=True))
             # A solved problem stands still, so its answer does not depend on the rest of the batch.
-            step *= slope.amax(1, keepdim=True) >= self.tol
-            new = torch.where(step == room, limit, old + torch.cat([step, -step], 1)).clamp_(low, high)
+            step *= slope.amax(1, keepdim=True).ge_(self.tol)
+            new = torch.where(step == room, limit, old.addcmul(step, apart)).clamp_(low, high)
 
             coefficients.scatter_(1, pair, new)
             no_rise.scatter_(1, pair, _barrier(new, high))
@@ -128,5 +134,5 @@ class SMO:
 
 
 def _barrier(values: Tensor, bound: Tensor) -> Tensor:
-    """Return -inf where a value is at its bound and 0 elsewhere."""
-    return torch.zeros_like(values).masked_fill_(values == bound, -torch.inf)
+    """Return -`HUGE` where a value is at its bound and 0 elsewhere."""
+    return values.clone().eq_(bound).mul_(-HUGE)
