@@ -60,11 +60,11 @@ def test_best_score_is_that_of_scikit_learn_with_the_best_settings(search, kerne
 
 
 def test_on_noise_the_searched_score_is_high_and_the_nested_one_at_chance():
-    x, y = noise(40, 145)
-    search = GeneticSelector(population=40, generations=15)
-    assert search.fit(x, y).best_score_ >= 0.75
-    # Two standard errors of 40 tosses of a coin.
-    assert cross_val_score(make_pipeline(search, SVC()), x, y, cv=2).mean() == pytest.approx(0.5, abs=0.16)
+    search, cohorts = ForwardSelector(max_columns=2, **ONE_POINT), [noise(20, 30, seed) for seed in range(10)]
+    assert np.mean([search.fit(x, y).best_score_ for x, y in cohorts]) > 0.75
+    nested = [cross_val_score(make_pipeline(search, SVC()), x, y, cv=2) for x, y in cohorts]
+    # Three standard errors of 200 tosses of a coin.
+    assert np.mean(nested) == pytest.approx(0.5, abs=0.11)
 
 
 def test_other_cases_of_a_group_do_not_help():
