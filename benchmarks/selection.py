@@ -27,11 +27,12 @@ def simulated(cases: int, columns: int, shift: float = 0.0) -> tuple[np.ndarray,
 
 
 def rows(device: str) -> list[Row]:
-    forward = ForwardSelector("linear", C=[1.0], device=device)
+    forward = partial(ForwardSelector, "linear", C=[1.0], device=device)
     searches = [
         ("Genetic", GeneticSelector(device=device), 40, 227),
         ("Genetic", GeneticSelector(device=device), 20, 227),
-        ("Forward, linear, C=1", forward, 60, 71),
+        ("Forward to 3, linear, C=1", forward(max_columns=3), 60, 71),
+        ("Forward to 10, linear, C=1", forward(max_columns=10), 60, 71),
         ("Exhaustive", ExhaustiveSelector(device=device), 40, 15),
     ]
     table = [_loo_row(0.0, 1.0, 0.01, device), _loo_row(1.0, 10.0, 0.01, device)]

@@ -85,8 +85,8 @@ def _fitness(chromosomes: np.ndarray, trials: Trials, known: dict[bytes, float])
 
 
 def _random(count: int, trials: Trials, rng: np.random.Generator) -> np.ndarray:
-    genes = rng.integers([2] * trials.columns + [trials.points], size=(count, trials.columns + 1))
-    return _never_empty(genes, rng)
+    alleles = np.append(np.full(trials.columns, 2), trials.points)
+    return _never_empty(rng.integers(0, alleles, (count, len(alleles))), rng)
 
 
 def _cross(chromosomes: np.ndarray, fitness: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -66,12 +66,12 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
             raise HypoError(f"y holds one class only ({classes[0]}). Add cases of another class.")
         groups = np.arange(len(labels)) if groups is None else np.asarray(_on_host(groups))
         require(groups.shape == labels.shape, "groups", f"one for each of {len(labels)} rows")
-        groups = pd.factorize(groups, use_na_sentinel=False)[0]
-        require(groups.any(), "groups", "two or more, so that one can be left out")
+        group = pd.factorize(groups, use_na_sentinel=False)[0]
+        require(group.any(), "groups", "two or more, so that one can be left out")
 
         rng = np.random.default_rng(self.seed)
-        drawn = draw_cases(labels, groups, self.max_cases, rng)
-        folds = np.unique(groups[drawn], return_inverse=True)[1]
+        drawn = draw_cases(labels, group, self.max_cases, rng)
+        folds = np.unique(group[drawn], return_inverse=True)[1]
         x, classed, folded, points = (
             torch.tensor(values, device=self.device) for values in (rows[drawn], labels[drawn], folds, grid)
         )
