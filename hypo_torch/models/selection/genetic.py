@@ -91,10 +91,11 @@ def _random(count: int, trials: Trials, rng: np.random.Generator) -> np.ndarray:
 
 def _cross(chromosomes: np.ndarray, fitness: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return children with the head of one parent and the tail of another, both drawn by roulette."""
-    heads, tails = rng.choice(chromosomes, (2, count), p=fitness / fitness.sum() if fitness.any() else None)
+    wheel = fitness / fitness.sum() if fitness.any() else None
+    parents = chromosomes[rng.choice(len(chromosomes), (2, count), p=wheel)]
     length = chromosomes.shape[1]
     cuts = rng.integers(1, length, (count, 1))
-    return _never_empty(np.where(np.arange(length) < cuts, heads, tails), rng)
+    return _never_empty(np.where(np.arange(length) < cuts, parents[0], parents[1]), rng)
 
 
 def _never_empty(chromosomes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
