@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from hypo_torch.errors import HypoError as HypoError
     from hypo_torch.features.variability import hrv as hrv
     from hypo_torch.models.mlp import MLP as MLP
+    from hypo_torch.models.selection import ExhaustiveSelector as ExhaustiveSelector
+    from hypo_torch.models.selection import ForwardSelector as ForwardSelector
+    from hypo_torch.models.selection import GeneticSelector as GeneticSelector
     from hypo_torch.models.svm import SVM as SVM
     from hypo_torch.ops.dimension import correlation_dimension as correlation_dimension
     from hypo_torch.ops.embedding import false_neighbours_dimension as false_neighbours_dimension
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     from hypo_torch.ops.fractal import dfa as dfa
     from hypo_torch.ops.fractal import higuchi_dimension as higuchi_dimension
     from hypo_torch.ops.hilbert import hilbert as hilbert
+    from hypo_torch.ops.leave_one_out import svm_loo_accuracy as svm_loo_accuracy
     from hypo_torch.ops.lyapunov import lyapunov_exponent as lyapunov_exponent
     from hypo_torch.ops.pairs import approximate_entropy as approximate_entropy
     from hypo_torch.ops.pairs import correlation_sums as correlation_sums
@@ -35,6 +39,9 @@ if TYPE_CHECKING:
     from hypo_torch.tasks.regimes import map_dropping_regimes as map_dropping_regimes
 
 _HOMES = {
+    "ExhaustiveSelector": "models.selection",
+    "ForwardSelector": "models.selection",
+    "GeneticSelector": "models.selection",
     "HypoError": "errors",
     "MLP": "models.mlp",
     "SVM": "models.svm",
@@ -60,6 +67,7 @@ _HOMES = {
     "ppf_window": "ops.ppf",
     "sample_entropy": "ops.pairs",
     "surrogate_test": "ops.surrogates",
+    "svm_loo_accuracy": "ops.leave_one_out",
 }
 
 __all__ = list(_HOMES)

@@ -6,7 +6,7 @@ defaults:
   - override /model: svm
   - _self_
 
-selection: {kernel: linear, max_columns: 3}
+selection: {kernel: linear, C: [1.0], max_columns: 3}
 model: {kernel: linear}
 trainer: {shuffles: 3}
 data: {simulated: {listed: true}}
