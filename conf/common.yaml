@@ -8,6 +8,7 @@ overwrite: false  # Replace a finished run in `out`.
 device: auto      # auto, cpu or cuda.
 cache: null       # The cache folder. null is $XDG_CACHE_HOME/hypo_torch, or ~/.cache/hypo_torch.
 seed: 0
+report: true      # Write report.html in train, evaluate and predict runs.
 stand_in: null    # Words that say what the labels really are, where they only stand in for the outcome.
 
 # Hydra only composes and launches. The commands write their own folders.

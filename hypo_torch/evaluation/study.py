@@ -23,6 +23,7 @@ class Findings(NamedTuple):
     model: Forecaster
     predictions: pd.DataFrame
     metrics: dict[str, Any]
+    fold_models: list[Forecaster]
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,17 @@ class Study:
     def run(self, table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Findings:
         seed, decision = settings["seed"], construct(Decision, "decision", settings["decision"])
         fit = partial(fit_forecaster, settings=settings, device=device, track=track)
+        fold_models: list[Forecaster] = []
+
+        def fit_fold(training: CaseTable) -> Forecaster:
+            fold_models.append(fit(training))
+            return fold_models[-1]
+
         predictions = decision.ranked(
-            cross_validate(table, subject_folds(table, self.folds, seed), fit, track)
+            cross_validate(table, subject_folds(table, self.folds, seed), fit_fold, track)
         )
         (model,) = (fit(everyone) for everyone in track([table], "Fitting on all subjects", 1))
         metrics = summarise(predictions, seed) | model.summary()
         if self.shuffles:
             metrics |= flattering_scores(model, table, fit, self.shuffles, seed, track)
-        return Findings(model, predictions, metrics)
+        return Findings(model, predictions, metrics, fold_models)

@@ -11,6 +11,7 @@ from hypo_torch.models.storage import load_model
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
 from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.pipeline.report import write_report
 from hypo_torch.pipeline.results import show_results
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.registry import construct
@@ -46,6 +47,7 @@ def evaluate(config: Mapping[str, Any]) -> None:
     )
     folder.write_predictions("predictions.csv", predictions)
     folder.write_json("metrics.json", metrics)
+    write_report(config, folder, cohort, table, [model], predictions, metrics)
     cohort.write_records()
     folder.finish(cohort.simulated)
     console.say(f"Wrote {folder.path}")

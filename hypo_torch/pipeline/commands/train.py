@@ -15,6 +15,7 @@ from hypo_torch.models.forecaster import SETTINGS
 from hypo_torch.models.storage import model_files
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
+from hypo_torch.pipeline.report import write_report
 from hypo_torch.pipeline.results import show_results
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.registry import construct
@@ -53,6 +54,7 @@ def train(config: Mapping[str, Any]) -> None:
     _write(folder, "", main, keep_model=True)
     if config["paired_tests"]:
         folder.write_csv("paired_tests.csv", paired_tests(table))
+    write_report(config, folder, cohort, table, main.fold_models, main.predictions, main.metrics)
     cohort.write_records()
     folder.finish(cohort.simulated)
     console.say(f"Wrote {folder.path}")
