@@ -1,5 +1,6 @@
-"""From risks to decisions: thresholds, and the Challenge's ranking rules."""
+"""From risks to decisions: thresholds, alarms, and the Challenge's ranking rules."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import pandas as pd
 from sklearn.metrics import roc_curve
 
 from hypo_torch.errors import require
+from hypo_torch.evaluation.alarms import SILENCE_MIN, alarm_curve, last_within, with_alarms
 from hypo_torch.features.table import CaseTable
 
 
@@ -16,16 +18,29 @@ class Decision:
     """``conf/decision/default.yaml`` describes each setting."""
 
     positives: int | Sequence[int] | None = None
+    false_alarms_per_day: float = 2
+    silence_min: float = SILENCE_MIN
 
     def __post_init__(self) -> None:
+        require(0 <= self.false_alarms_per_day < math.inf, "decision.false_alarms_per_day", "0 or more")
+        require(0 <= self.silence_min < math.inf, "decision.silence_min", "0 or more")
         if self.positives is not None:
             bounds = np.atleast_1d(self.positives)
             valid = len(bounds) in (1, 2) and 0 <= bounds[0] <= bounds[-1]
             require(valid, "decision.positives", "a count, or a pair of counts with the smaller first")
 
     def threshold(self, table: CaseTable, risk: np.ndarray) -> float:
-        """Fit the threshold to the risks of training cases."""
-        return balanced_threshold(table.label == 1, risk)
+        """Fit the threshold to the risks of training cases: to the false-alarm rate, where there is one."""
+        if not table.continuous:
+            return balanced_threshold(table.label == 1, risk)
+        curve = alarm_curve(table.cases.assign(risk=risk), table.timelines, "risk", self.silence_min)
+        row = last_within(curve["false_alarms_per_day"].to_numpy(), self.false_alarms_per_day)
+        return float(curve["threshold"].iloc[row])
+
+    def apply(self, predictions: pd.DataFrame, table: CaseTable) -> pd.DataFrame:
+        """A model's predictions for ``table`` after the ranking rule, with alarms if it is continuous."""
+        predictions = self.ranked(predictions)
+        return with_alarms(predictions, self.silence_min) if table.continuous else predictions
 
     def ranked(self, predictions: pd.DataFrame) -> pd.DataFrame:
         """Call the riskiest cases positive, as many as ``positives`` allows."""

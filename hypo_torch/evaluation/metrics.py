@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hypo_torch.evaluation.alarms import SILENCE_MIN, AlarmScorer, with_alarms
+from hypo_torch.evaluation.calibration import Calibration
+from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.tasks.task import UNKNOWN
 
 #: Where each side's columns are found in a table of predictions.
@@ -14,6 +17,12 @@ SIDES = {"model": "", "baseline": "baseline_"}
 RESAMPLES = 1000
 #: Large cohorts get fewer resamples, so that scoring takes seconds. This many cases times resamples.
 MAX_RESAMPLED_CASES = 25_000_000
+#: Above this MAP nobody is worried yet, so a warning is news.
+NEWS_MMHG = 70
+CURVE_POINTS = 64
+NO_ALARMS = dict.fromkeys(
+    ("caught_at_2_per_day", "caught", "false_alarms_per_day", "median_lead_min"), math.nan
+)
 
 Scores = dict[str, float]
 
@@ -52,22 +61,78 @@ def scored_cases(predictions: pd.DataFrame) -> pd.DataFrame:
     return predictions[(predictions["label"] != UNKNOWN) & predictions["risk"].notna()]
 
 
-def scorers(cases: pd.DataFrame) -> dict[str, Scorer]:
-    return {
-        side: Scorer(*(cases[name].to_numpy() for name in ("label", f"{prefix}risk", f"{prefix}predicted")))
-        for side, prefix in SIDES.items()
+class Side:
+    """Every score of the model or of the baseline, under any weighting of the ``subjects``.
+
+    ``timelines`` is None where alarms cannot be counted.
+    """
+
+    def __init__(
+        self,
+        predictions: pd.DataFrame,
+        prefix: str,
+        subjects: pd.Index,
+        timelines: Mapping[str, Timeline] | None,
+        silence_min: float,
+    ) -> None:
+        cases = scored_cases(predictions)
+        label, risk, predicted = (
+            cases[name].to_numpy() for name in ("label", f"{prefix}risk", f"{prefix}predicted")
+        )
+        # The baseline ranks on a fixed scale that is no probability, and would lose unfairly on it.
+        probability = cases["baseline_calibrated_risk" if prefix else "risk"].to_numpy(float)
+        self.correct = int((label == predicted).sum())
+        self._subject = subjects.get_indexer(cases["subject"])
+        self._scorer = Scorer(label, risk, predicted)
+        self.calibration = Calibration(label == 1, probability, self._subject, len(subjects))
+        self.alarms = None
+        if timelines is not None and len(cases):
+            self.alarms = AlarmScorer(predictions, timelines, f"{prefix}risk", silence_min, f"{prefix}alarm")
+            self._record_subject = subjects.get_indexer(self.alarms.subjects)
+
+    def __call__(self, weight: np.ndarray) -> Scores:
+        alarms = self.alarms(weight[self._record_subject]) if self.alarms else NO_ALARMS
+        return self._scorer(weight[self._subject]) | self.calibration(weight) | alarms
+
+
+def summarise(
+    predictions: pd.DataFrame, table: CaseTable, seed: int = 0, silence_min: float = SILENCE_MIN
+) -> dict[str, Any]:
+    """The content of ``metrics.json``, from the predictions for the cases of ``table``."""
+    timelines = table.timelines if table.continuous else None
+    if table.continuous:
+        predictions = with_alarms(predictions, silence_min)
+    metrics, sides = _compare(predictions, timelines, seed, silence_min)
+    cases = scored_cases(predictions)
+    if cases["label"].max() > 1:
+        labels = range(cases["label"].max() + 1)
+        counts = pd.crosstab(cases["label"], cases["predicted"])
+        metrics["confusion"] = counts.reindex(index=labels, columns=labels, fill_value=0).to_numpy().tolist()
+    alarms = {name: side.alarms for name, side in sides.items() if side.alarms}
+    news = predictions[predictions["map_mmhg"] > NEWS_MMHG]
+    return metrics | {
+        "calibration": {name: side.calibration.bins().to_dict("list") for name, side in sides.items()},
+        "alarm_curve": {name: _thinned(own.curve()) for name, own in alarms.items()} or None,
+        "lead_times_min": {name: _caught(own.lead_min) for name, own in alarms.items()} or None,
+        "map_above_70": _compare(news, timelines, seed, silence_min)[0],
     }
 
 
-def summarise(predictions: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
-    """The content of ``metrics.json``, from the cases that have a label and a risk."""
+def _compare(
+    predictions: pd.DataFrame, timelines: Mapping[str, Timeline] | None, seed: int, silence_min: float
+) -> tuple[dict[str, Any], dict[str, Side]]:
+    """Counts, both sides' scores, their difference, and an interval for each."""
     cases = scored_cases(predictions)
-    subject, subjects = pd.factorize(cases["subject"])
-    sides = scorers(cases)
+    # A subject with no label at all can still have an episode to catch.
+    drawn = cases if timelines is None else predictions[predictions["risk"].notna()]
+    subjects = pd.Index(drawn["subject"].unique())
+    sides = {
+        name: Side(predictions, prefix, subjects, timelines, silence_min) for name, prefix in SIDES.items()
+    }
 
     def compare(count: np.ndarray) -> dict[str, Scores]:
-        """Both sides' scores and their difference, when each subject counts so many times."""
-        scores = {side: scorer(count[subject].astype(float)) for side, scorer in sides.items()}
+        """The scores when each subject counts so many times."""
+        scores = {name: side(count.astype(float)) for name, side in sides.items()}
         return scores | {
             "difference": {name: value - scores["baseline"][name] for name, value in scores["model"].items()}
         }
@@ -76,24 +141,29 @@ def summarise(predictions: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
     draws = np.random.default_rng(seed).integers(len(subjects), size=(resamples, len(subjects)))
     resampled = [compare(np.bincount(draw, minlength=len(subjects))) for draw in draws]
     metrics: dict[str, Any] = {
-        side: _defined(scores) for side, scores in compare(np.ones(len(subjects))).items()
+        name: _defined(scores) for name, scores in compare(np.ones(len(subjects))).items()
     }
-    intervals = {side: _intervals(pd.DataFrame([scores[side] for scores in resampled])) for side in metrics}
-    for side, prefix in SIDES.items():
-        metrics[side]["correct"] = int((cases["label"] == cases[f"{prefix}predicted"]).sum())
-    if cases["label"].max() > 1:
-        labels = range(cases["label"].max() + 1)
-        table = pd.crosstab(cases["label"], cases["predicted"]).reindex(
-            index=labels, columns=labels, fill_value=0
-        )
-        metrics["confusion"] = table.to_numpy().tolist()
+    intervals = {name: _intervals(pd.DataFrame([scores[name] for scores in resampled])) for name in metrics}
+    for name, side in sides.items():
+        metrics[name]["correct"] = side.correct
+    alarms = sides["model"].alarms
     return metrics | {
         "intervals": intervals,
         "cases": len(cases),
         "positives": int((cases["label"] == 1).sum()),
-        "subjects": len(subjects),
+        "subjects": cases["subject"].nunique(),
+        "episodes": len(alarms.lead_min) if alarms else None,
         "unscored_cases": len(predictions) - len(cases),
-    }
+    }, sides
+
+
+def _thinned(curve: pd.DataFrame) -> dict[str, list[float | None]]:
+    rows = np.unique(np.linspace(0, len(curve) - 1, CURVE_POINTS).round().astype(int))
+    return {name: list(_defined(curve[name].iloc[rows].to_dict()).values()) for name in curve}
+
+
+def _caught(lead_min: np.ndarray) -> list[float]:
+    return sorted(lead_min[np.isfinite(lead_min)].tolist())
 
 
 def _intervals(resampled: pd.DataFrame) -> dict[str, list[float] | None]:

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from sklearn import metrics as reference
 
 from hypo_torch.evaluation.metrics import Scorer, summarise
+from hypo_torch.features.table import CaseTable
 
 
 def predictions_of(label, risk, baseline_risk, subject=None):
@@ -13,6 +14,10 @@ def predictions_of(label, risk, baseline_risk, subject=None):
     for prefix, own in (("", risk), ("baseline_", baseline_risk)):
         columns |= {f"{prefix}risk": own, f"{prefix}predicted": np.asarray(own) > 0.5}
     return pd.DataFrame(columns | {"baseline_calibrated_risk": baseline_risk, "map_mmhg": 65.0})
+
+
+def summary_of(predictions):
+    return summarise(predictions, CaseTable(predictions, np.zeros((len(predictions), 0)), (), False))
 
 
 @given(st.integers(0, 1000))
@@ -34,8 +39,8 @@ def test_weighted_scores_with_ties_agree_with_scikit_learn(seed):
 def test_intervals_come_from_subjects_and_not_from_their_repeated_cases():
     label = np.arange(100) % 2
     risk = np.where(np.arange(100) < 80, label, 1 - label).astype(float)
-    once = summarise(predictions_of(label, risk, risk))
-    repeated = summarise(
+    once = summary_of(predictions_of(label, risk, risk))
+    repeated = summary_of(
         predictions_of(*(np.repeat(column, 20) for column in (label, risk, risk, range(100))))
     )
     binomial = 0.8 + 1.96 * np.sqrt(0.8 * 0.2 / 100) * np.array([-1, 1])
@@ -45,6 +50,20 @@ def test_intervals_come_from_subjects_and_not_from_their_repeated_cases():
 
 
 def test_one_class_has_no_auroc():
-    metrics = summarise(predictions_of(np.zeros(3, int), [0.1, 0.2, 0.9], [0.1, 0.2, 0.3]))
+    metrics = summary_of(predictions_of(np.zeros(3, int), [0.1, 0.2, 0.9], [0.1, 0.2, 0.3]))
     assert metrics["model"]["auroc"] is metrics["intervals"]["model"]["auroc"] is None
     assert (metrics["model"]["correct"], metrics["baseline"]["correct"]) == (2, 3)
+
+
+def test_calibration_by_hand_and_no_alarm_scores_for_listed_cases():
+    label, risk = np.array([0, 0, 0, 1, 1, 1, 1, 1]), np.repeat([0.25, 0.5], 4)
+    metrics = summary_of(predictions_of(label, risk, risk).assign(baseline_calibrated_risk=label))
+    assert metrics["model"]["brier"] == pytest.approx(reference.brier_score_loss(label, risk))
+    assert (metrics["model"]["calibration_error"], metrics["baseline"]["brier"]) == (0.25, 0)
+    assert metrics["calibration"]["model"] == {
+        "cases": [4, 4],
+        "mean_risk": [0.25, 0.5],
+        "observed": [0.25, 1],
+    }
+    assert metrics["model"]["caught_at_2_per_day"] is metrics["alarm_curve"] is metrics["episodes"] is None
+    assert (metrics["map_above_70"]["cases"], metrics["map_above_70"]["model"]["brier"]) == (0, None)

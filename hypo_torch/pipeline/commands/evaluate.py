@@ -1,6 +1,7 @@
 """``hypo evaluate``: score a saved model on other records."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from hypo_torch.registry import construct
 def evaluate(config: Mapping[str, Any]) -> None:
     require(config["run"], "run", "a folder that hypo train wrote")
     model = load_model(str(config["run"]), choose_device(config["device"]))
-    decision = construct(Decision, "decision", config["decision"])
+    decision = _decision(config["decision"], model.settings["decision"])
     folder = RunFolder(config)
     if folder.path.resolve() == Path(str(config["run"])).expanduser().resolve():
         raise HypoError(
@@ -34,10 +35,10 @@ def evaluate(config: Mapping[str, Any]) -> None:
             "Give a label column in data.cases."
         )
 
-    predictions = decision.ranked(model.predict(table))
+    predictions = decision.apply(model.predict(table), table)
     seen = model.count_seen(table.subject)
     metrics = (
-        summarise(predictions, config["seed"])
+        summarise(predictions, table, config["seed"], decision.silence_min)
         | model.summary()
         | {
             "simulated": cohort.simulated,
@@ -58,3 +59,18 @@ def evaluate(config: Mapping[str, Any]) -> None:
             f"Warning: {seen} of these subjects have the name of a training subject. They flatter it."
         )
     show_results(metrics, f"scored with {config['run']}")
+
+
+def _decision(given: Mapping[str, Any], trained: Mapping[str, Any]) -> Decision:
+    """The model's own alarm settings, to which its threshold was fitted, with this run's ranking rule."""
+    asked, stored = (construct(Decision, "decision", settings) for settings in (given, trained))
+    for name in ("false_alarms_per_day", "silence_min"):
+        value, own = getattr(asked, name), getattr(stored, name)
+        if value not in (own, getattr(Decision, name)):
+            raise HypoError(
+                f"decision.{name}={value} can have no effect: the model's threshold was fitted for {own}.\n"
+                "Give it to hypo train."
+            )
+        if value != own:
+            console.say(f"Using the model's own decision.{name}={own}.")
+    return replace(stored, positives=asked.positives)
