@@ -46,11 +46,11 @@ class Study:
             fold_models.append(fit(training))
             return fold_models[-1]
 
-        predictions = decision.ranked(
-            cross_validate(table, subject_folds(table, self.folds, seed), fit_fold, track)
+        predictions = decision.apply(
+            cross_validate(table, subject_folds(table, self.folds, seed), fit_fold, track), table
         )
         (model,) = (fit(everyone) for everyone in track([table], "Fitting on all subjects", 1))
-        metrics = summarise(predictions, seed) | model.summary()
+        metrics = summarise(predictions, table, seed, decision.silence_min) | model.summary()
         if self.shuffles:
             metrics |= flattering_scores(model, table, fit, self.shuffles, seed, track)
         return Findings(model, predictions, metrics, fold_models)
