@@ -15,7 +15,7 @@ BROWSER_FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --dump-dom"
 )
-QUICK = ("trainer.folds=2", "data.simulated.patients=12")
+QUICK = ("model=svm", "trainer.folds=2", "data.simulated.patients=12")
 
 
 class Page(HTMLParser):
@@ -58,14 +58,20 @@ def test_a_training_run_shows_its_own_scores_curves_and_features(trained):
         "{:.3f} ({:.3f} to {:.3f})".format(metrics[side]["auroc"], *metrics["intervals"][side]["auroc"])
         for side in ("model", "baseline", "difference")
     ]
-    titles = {"ROC", "Precision and recall", "Calibration"}
-    assert titles | {"Timelines", "No record was left out."} <= set(shown.texts)
+    titles = {"ROC", "Precision and recall", "Calibration", "Alarms", "MAP above 70 mmHg at T0"}
+    assert titles | {"A caught episode", "No record was left out."} <= set(shown.texts)
     assert "research" in shown.text
     assert "Simulated" not in shown.text
     # On this ward the heart rate gives the warning.
     first = pd.read_csv(trained / "importance.csv")["family"][0]
     assert first.startswith("hr_")
     assert first in shown.texts
+
+
+def test_the_timelines_count_the_episodes_that_the_metrics_count(trained):
+    metrics = json.loads((trained / "metrics.json").read_text())
+    counts = re.findall(r"A (?:caught|missed) episode .*? Of (\d+),", page(trained).text)
+    assert sum(map(int, counts)) == metrics["episodes"]
 
 
 def test_a_browser_shows_names_as_text_and_has_nothing_to_run_or_fetch(odd_run, tmp_path):

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve, roc_curve
 
 from hypo_torch.evaluation.metrics import SIDES, scored_cases
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
+
+MAX_FALSE_ALARMS_PER_DAY = 10
 
 
 def curves(predictions: pd.DataFrame, metrics: Mapping[str, Any]) -> list[Figure]:
@@ -32,11 +34,32 @@ def curves(predictions: pd.DataFrame, metrics: Mapping[str, Any]) -> list[Figure
             "Precision and recall", "Nearer the top right is better.", [precision], key | {"guide": "Chance"}
         ),
     ]
-    calibration = Chart(Axis("Mean risk"), Axis("Share that was positive")).line("guide", [0, 1], [0, 1])
-    for side, column in {"baseline": "baseline_calibrated_risk", "model": "risk"}.items():
-        observed, mean_risk = calibration_curve(positive, cases[column], n_bins=10, strategy="quantile")
-        calibration.line(side, mean_risk, observed).dots(side, mean_risk, observed)
-    figures.append(
-        Figure("Calibration", "Each point is a tenth of the cases.", [calibration], key | {"guide": "Ideal"})
-    )
+    figures.append(_calibration(metrics["calibration"], key))
+    if metrics["episodes"]:
+        figures.append(_alarms(metrics, key))
     return figures
+
+
+def _calibration(bins: Mapping[str, Any], key: dict[str, str]) -> Figure:
+    top = min(1.1 * max(max(own["mean_risk"] + own["observed"]) for own in bins.values()), 1)
+    chart = Chart(Axis("Mean risk", 0, top), Axis("Share that was positive", 0, top))
+    chart.line("guide", [0, top], [0, top])
+    for side in reversed(SIDES):
+        points = bins[side]["mean_risk"], bins[side]["observed"]
+        chart.line(side, *points).dots(side, *points)
+    return Figure(
+        "Calibration", "Each point is about a tenth of the cases.", [chart], key | {"guide": "Ideal"}
+    )
+
+
+def _alarms(metrics: Mapping[str, Any], key: dict[str, str]) -> Figure:
+    chart = Chart(Axis("False alarms a day", 0, MAX_FALSE_ALARMS_PER_DAY), Axis("Share of episodes caught"))
+    for side in reversed(SIDES):
+        curve, stored = metrics["alarm_curve"][side], metrics[side]
+        # As in the scores, a dip in false alarms at a lower threshold is luck and earns nothing.
+        false = np.maximum.accumulate(np.array(curve["false_alarms_per_day"], dtype=float))
+        chart.line(side, false, curve["caught"]).dots(
+            side, [stored["false_alarms_per_day"]], [stored["caught"]]
+        )
+    caption = f"Of {metrics['episodes']:,} episodes. A dot marks the fitted threshold."
+    return Figure("Alarms", caption, [chart], key)

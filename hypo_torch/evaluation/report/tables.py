@@ -14,6 +14,9 @@ _SCORES = {
     "auroc": "AUROC",
     "auprc": "AUPRC",
     "caught_at_2_per_day": "Episodes caught at 2 false alarms a day",
+    "caught": "Episodes caught at the threshold",
+    "false_alarms_per_day": "False alarms a day at the threshold",
+    "median_lead_min": "Median lead time (min)",
     "brier": "Brier score (lower is better)",
     "accuracy": "Accuracy",
     "sensitivity": "Sensitivity",
@@ -34,7 +37,7 @@ def score_tables(metrics: Metrics) -> list[Table]:
     names = [metrics["model_name"], metrics["baseline_name"]]
     how = f"Positive means “{metrics['classes'][1]}”. In brackets: 95% intervals, by bootstrap over subjects."
     tables = [_scores("All cases", how, metrics, names)]
-    if (subgroup := metrics.get("map_above_70")) and subgroup["cases"]:
+    if (subgroup := metrics["map_above_70"])["cases"]:
         tables.append(_scores("MAP above 70 mmHg at T0", "Here a warning is real news.", subgroup, names))
     if "confusion" in metrics:
         classes = metrics["classes"][: len(metrics["confusion"])]
@@ -76,7 +79,7 @@ def _scores(title: str, caption: str, metrics: Metrics, names: Sequence[str]) ->
     rows = [
         [name, *(_score(metrics, side, key) for side in ("model", "baseline", "difference"))]
         for key, name in _SCORES.items()
-        if key in metrics["model"]
+        if key == "auroc" or any(metrics[side][key] is not None for side in ("model", "baseline"))
     ]
     return Table(title, f"{_COUNTS.format_map(metrics)} {caption}", ["", *names, "Difference"], rows)
 
@@ -102,9 +105,10 @@ def _comparisons(runs: Mapping[str, Metrics]) -> Table:
 
 
 def _score(metrics: Metrics, side: str, key: str) -> str:
-    text, interval = _number(metrics[side].get(key)), metrics["intervals"][side].get(key)
-    return "{} ({} to {})".format(text, *map(_number, interval)) if interval else text
+    digits = 1 if key in ("false_alarms_per_day", "median_lead_min") else 3
+    text, interval = _number(metrics[side][key], digits), metrics["intervals"][side][key]
+    return f"{text} ({_number(interval[0], digits)} to {_number(interval[1], digits)})" if interval else text
 
 
-def _number(value: float | None) -> str:
-    return "undefined" if value is None else f"{value:z.3f}"
+def _number(value: float | None, digits: int = 3) -> str:
+    return "undefined" if value is None else f"{value:z.{digits}f}"

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import torch
 
+from hypo_torch.evaluation.alarms import EARLIEST_MIN, LATEST_MIN
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
 from hypo_torch.features.table import CaseTable
 from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.episodes import inside_episodes
 
-EARLIEST_MIN, LATEST_MIN = 60, 10
 BEFORE_H, AFTER_H = 4, 2
 RISKIEST_SHOWN = 3
 WIDTH, HEIGHT = 854, 140
