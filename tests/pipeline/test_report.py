@@ -105,7 +105,7 @@ def test_one_class_has_no_curves(hypo, trained, tmp_path):
     [
         (["data.simulated.listed=true", "trainer.shuffles=1"], "Accuracy under three protocols", "Alarms"),
         (["task=regime"], "Classes", "Comparisons"),
-        (["task=mortality", "+comparisons.few.features=[ema]"], "Comparisons", "Timelines"),
+        (["task=mortality", "+comparisons.b.model.name=baseline"], "Comparisons", "Timelines"),
         (["model=baseline"], "Timelines", "Features that mattered"),
     ],
 )
