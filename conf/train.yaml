@@ -2,9 +2,9 @@ defaults:
   - common
   - beats: default
   - task: ahe
-  - features: [ema, jousset]
+  - features: [bedside]
   - selection: none
-  - model: svm
+  - model: mlp
   - trainer: default
   - decision: default
   - _self_

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hypo_torch.beats.pulses import detect_pulses as detect_pulses
     from hypo_torch.beats.qrs import detect_qrs as detect_qrs
     from hypo_torch.errors import HypoError as HypoError
+    from hypo_torch.evaluation.monitor import Monitor as Monitor
     from hypo_torch.features.variability import hrv as hrv
     from hypo_torch.models.mlp import MLP as MLP
     from hypo_torch.models.selection import ExhaustiveSelector as ExhaustiveSelector
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from hypo_torch.ops.ppf import ppf_window as ppf_window
     from hypo_torch.ops.surrogates import phase_surrogates as phase_surrogates
     from hypo_torch.ops.surrogates import surrogate_test as surrogate_test
+    from hypo_torch.pipeline.api import predict as predict
     from hypo_torch.tasks.episodes import ahe_spans as ahe_spans
     from hypo_torch.tasks.regimes import map_dropping_regimes as map_dropping_regimes
 
@@ -44,6 +46,7 @@ _HOMES = {
     "GeneticSelector": "models.selection",
     "HypoError": "errors",
     "MLP": "models.mlp",
+    "Monitor": "evaluation.monitor",
     "SVM": "models.svm",
     "ahe_spans": "tasks.episodes",
     "approximate_entropy": "ops.pairs",
@@ -65,6 +68,7 @@ _HOMES = {
     "phase_surrogates": "ops.surrogates",
     "ppf": "ops.ppf",
     "ppf_window": "ops.ppf",
+    "predict": "pipeline.api",
     "sample_entropy": "ops.pairs",
     "surrogate_test": "ops.surrogates",
     "svm_loo_accuracy": "ops.leave_one_out",

@@ -9,7 +9,7 @@ defaults:
 
 beats: {detector: mht}
 features: {ghaffari: {window_min: null}}
-trainer: {shuffles: 3}
+trainer: {shuffles: 3, shifts_mmhg: []}
 data: {simulated: {listed: true}}
 comparisons:
   detection: {whole_record: true}

@@ -6,4 +6,4 @@ defaults:
   - override /model: fuzzy
   - _self_
 
-trainer: {shuffles: 3}
+trainer: {shuffles: 3, shifts_mmhg: []}

@@ -7,7 +7,7 @@ defaults:
   - override /model: svm
   - _self_
 
-trainer: {shuffles: 3}
+trainer: {shuffles: 3, shifts_mmhg: []}
 data: {simulated: {listed: true}}
 comparisons:
   statistical: {features: [janghorbani]}

@@ -8,7 +8,7 @@ defaults:
 
 selection: {kernel: linear, C: [1.0], max_columns: 3}
 model: {kernel: linear}
-trainer: {shuffles: 3}
+trainer: {shuffles: 3, shifts_mmhg: []}
 data: {simulated: {listed: true}}
 comparisons:
   event1: {groups: [H1, C1]}

@@ -13,6 +13,6 @@ selection: {max_columns: 11}
 pca: 7
 model: {hidden: [4]}
 paired_tests: true
-trainer: {shuffles: 3}
+trainer: {shuffles: 3, shifts_mmhg: []}
 comparisons:
   svm: {model: {gamma: 0.5}}

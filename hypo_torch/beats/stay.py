@@ -61,6 +61,17 @@ class Stay:
             readings={name: column.to(device) for name, column in self.readings.items()},
         )
 
+    def shifted(self, mmhg: float) -> Self:
+        """The same stay with every pressure higher by ``mmhg``."""
+        beats, readings = (
+            {
+                name: column + mmhg if name.endswith(("sbp", "dbp", "map")) else column
+                for name, column in own.items()
+            }
+            for own in (self.beats, self.readings)
+        )
+        return replace(self, beats=beats, readings=readings)
+
     @cached_property
     def minutes(self) -> dict[str, Tensor]:
         """The one-minute trends."""

@@ -32,7 +32,7 @@ class Comparison:
             "selection": self.selection or settings["selection"],
         }
         if self.whole_record and table.hindsight is not None:
-            table = replace(table, values=table.hindsight, continuous=False)
+            table = replace(table, values=table.hindsight, continuous=False, copies=None)
         if self.features is not None:
             if absent := set(self.features) - set(table.owners):
                 raise HypoError(f"it needs the feature set {', '.join(sorted(absent))}.")

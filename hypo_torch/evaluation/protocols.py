@@ -30,7 +30,7 @@ def flattering_scores(
     table, rng = table[table.labelled], np.random.default_rng(seed)
     runs = []
     for _ in track(range(shuffles), "Repeating on shuffled labels", shuffles):
-        shuffled = replace(table, cases=table.cases.assign(label=rng.permutation(table.label)))
+        shuffled = replace(table, cases=table.cases.assign(label=rng.permutation(table.label)), copies=None)
         runs.append(published_accuracy(fit(shuffled), shuffled))
     return {
         "published_protocol": {"accuracy": published_accuracy(model, table)},

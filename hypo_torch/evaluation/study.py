@@ -1,5 +1,6 @@
 """One model on one table of cases: cross-validated, scored, and then fitted on everyone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ class Study:
 
     folds: int = 5
     shuffles: int = 0
+    shifts_mmhg: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         require(self.folds >= 2, "trainer.folds", "at least 2")

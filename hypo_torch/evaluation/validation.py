@@ -16,16 +16,27 @@ from hypo_torch.registry import construct
 from hypo_torch.tasks import TASKS
 
 
-def fit_forecaster(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Forecaster:
-    """Fit every step, from imputation to thresholds, on the labelled cases of ``table`` and nothing else."""
+def fit_forecaster(
+    table: CaseTable,
+    settings: Settings,
+    device: str,
+    track: Track = silently,
+    outside: CaseTable | None = None,
+) -> Forecaster:
+    """Fit every step, from imputation to thresholds, on the labelled cases of ``table``.
+
+    The classifier alone also learns from the labelled cases ``outside`` it, if any.
+    """
     table = table[table.labelled]
     decision = construct(Decision, "decision", settings["decision"])
     baseline = Baseline.fit(table, from_map=TASKS[settings["task"]["name"]].needs_map)
     learner, held_out = None, baseline.risk(table)
     selector: Any = search(table, settings, device, track)
     if settings["model"]["name"] != "baseline":
-        learner = Learner.fit(table, settings, device, selector)
-        held_out = learner.classifier.held_out_proba_[:, list(learner.classifier.classes_).index(1)]
+        learner = Learner.fit(table, settings, device, selector, outside)
+        held_out = learner.classifier.held_out_proba_[
+            : len(table), list(learner.classifier.classes_).index(1)
+        ]
     return Forecaster(
         settings,
         table.columns,

@@ -1,5 +1,6 @@
 """Windows before T0 to named columns."""
 
+from hypo_torch.features.bedside import Bedside
 from hypo_torch.features.chaos import Chaos
 from hypo_torch.features.demographics import Demographics
 from hypo_torch.features.ema import Ema
@@ -15,6 +16,7 @@ from hypo_torch.features.series import Series
 
 #: Each feature set under the name that configs and saved models give it.
 FEATURE_SETS: dict[str, type[FeatureSet]] = {
+    "bedside": Bedside,
     "chaos": Chaos,
     "demographics": Demographics,
     "ema": Ema,

@@ -1,6 +1,7 @@
 """Stays to a table with a row a case: what models are fitted on and applied to."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, Self
@@ -11,7 +12,7 @@ import torch
 from torch import Tensor
 
 from hypo_torch.beats.stay import Stay
-from hypo_torch.errors import require
+from hypo_torch.errors import HypoError, require
 from hypo_torch.features import FEATURE_SETS
 from hypo_torch.features.feature_set import FeatureSet
 from hypo_torch.ops.windows import windows_before
@@ -47,6 +48,7 @@ class CaseTable:
         owners: The feature set of each column.
         hindsight: The same features at each record's end, where asked for. They see the outcome.
         stand_in: What the labels really are, where they only stand in for the task's outcome.
+        copies: Cases of the same subjects with their pressures shifted. They are learned from, never scored.
     """
 
     cases: pd.DataFrame
@@ -57,6 +59,7 @@ class CaseTable:
     owners: tuple[str, ...] = ()
     hindsight: np.ndarray | None = None
     stand_in: str = ""
+    copies: Self | None = None
 
     def __len__(self) -> int:
         return len(self.cases)
@@ -70,7 +73,15 @@ class CaseTable:
         """The table with the columns of these sets alone."""
         kept = np.isin(self.owners, list(feature_sets))
         columns, owners = (tuple(compress(names, kept)) for names in (self.columns, self.owners))
-        return replace(self, values=self.values[:, kept], columns=columns, owners=owners, hindsight=None)
+        narrow = replace(self, values=self.values[:, kept], columns=columns, owners=owners, hindsight=None)
+        return replace(narrow, copies=self.copies and self.copies.only(feature_sets))
+
+    def with_copies(self) -> Self:
+        """These cases, and after them the copies of their subjects' cases."""
+        if self.copies is None:
+            return self
+        own = self.copies[self.copies.cases["subject"].isin(self.cases["subject"]).to_numpy()]
+        return self.join([replace(self, copies=None, hindsight=None), own])
 
     @property
     def label(self) -> np.ndarray:
@@ -93,8 +104,10 @@ class CaseTable:
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
         hindsight = [table.hindsight for table in tables if table.hindsight is not None]
+        copies = [table.copies for table in tables if table.copies is not None]
         return replace(
             tables[0],
+            copies=cls.join(copies) if copies else None,
             cases=pd.concat([table.cases for table in tables], ignore_index=True),
             values=np.concatenate([table.values for table in tables]),
             timelines={name: timeline for table in tables for name, timeline in table.timelines.items()},
@@ -110,6 +123,7 @@ class Recipe:
     task: Task
     feature_sets: Mapping[str, FeatureSet]
     hindsight: bool = False
+    shifts_mmhg: Sequence[float] = ()
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -167,7 +181,22 @@ class Recipe:
             tuple(owners.values()),
             hindsight,
             cases.stand_in,
+            self._copies(stay) if continuous and self.shifts_mmhg else None,
         )
+
+    def _copies(self, stay: Stay) -> CaseTable | None:
+        """The cases that the stay would give if its pressures were shifted, with the labels that would follow.
+
+        A cohort has few episodes but many near misses, and a lower pressure turns those into episodes.
+        Each shift takes its turn among the times, so that all together about double the cases.
+        """
+        plain, tables = replace(self, hindsight=False, shifts_mmhg=()), []
+        for turn, shift_mmhg in enumerate(self.shifts_mmhg):
+            with suppress(HypoError):  # A shift can leave no eligible time.
+                table = plain.table(stay.shifted(shift_mmhg))
+                taken = table.labelled & (np.arange(len(table)) % len(self.shifts_mmhg) == turn)
+                tables.append(replace(table[taken], timelines={}))
+        return CaseTable.join(tables) if tables else None
 
 
 def recent_map(map_mmhg: Tensor, minute: Tensor) -> Tensor:

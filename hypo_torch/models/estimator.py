@@ -42,13 +42,20 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     device: str
     seed: int
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Learn from finite, scaled rows. With no ``groups``, each row is a group of its own."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, calibrate_on: slice = slice(None)
+    ) -> Self:
+        """Learn from finite, scaled rows.
+
+        Args:
+            groups: Each row's patient. Without it, each row is a group of its own.
+            calibrate_on: The rows whose outcomes the probabilities should match.
+        """
         self._check_settings()
         self._require(
             "class_weight",
-            self.class_weight in ("balanced", None) or isinstance(self.class_weight, dict),
-            "'balanced', None or a weight for each class",
+            self.class_weight in ("balanced", "sqrt", None) or isinstance(self.class_weight, dict),
+            "'balanced', 'sqrt', None or a weight for each class",
         )
         device = self._device()
         try:
@@ -66,12 +73,12 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         self.tensors_, held_out = self._fit(
             torch.tensor(np.ascontiguousarray(rows), device=device),
             torch.tensor(labels, device=device),
-            torch.tensor(compute_sample_weight(self.class_weight, targets), device=device),
+            torch.tensor(self._row_weights(targets), device=device),
             groups,
         )
         scores = held_out.double().cpu().numpy()
         positive = labels[:, None] == np.arange(len(self.classes_))[-scores.shape[1] :]
-        platt = _fit_platt(scores.ravel(), positive.ravel())
+        platt = _fit_platt(scores[calibrate_on].ravel(), positive[calibrate_on].ravel())
         self.tensors_["platt"] = torch.tensor(platt, dtype=torch.float64, device=device)
         self.held_out_decision_ = scores[:, 0] if len(self.classes_) == 2 else scores
         self.held_out_proba_ = self._calibrate(held_out.double()).cpu().numpy()
@@ -145,6 +152,11 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _decide(self, x: Tensor) -> Tensor:
         """Score float64 rows from ``tensors_``: ``(n, 1)`` for two classes, else ``(n, classes)``."""
+
+    def _row_weights(self, targets: np.ndarray) -> np.ndarray:
+        if self.class_weight == "sqrt":
+            return np.sqrt(compute_sample_weight("balanced", targets))
+        return compute_sample_weight(self.class_weight, targets)
 
     @property
     def _input_rules(self) -> dict[str, Any]:

@@ -47,8 +47,18 @@ class Learner:
     classifier: Classifier
 
     @classmethod
-    def fit(cls, table: CaseTable, settings: Settings, device: str, selector: Any = None) -> Self:
-        """Learn from labelled cases, on the columns that a selector from :func:`search` has kept."""
+    def fit(
+        cls,
+        table: CaseTable,
+        settings: Settings,
+        device: str,
+        selector: Any = None,
+        outside: CaseTable | None = None,
+    ) -> Self:
+        """Learn from labelled cases, on the columns that a selector from :func:`search` has kept.
+
+        It also learns from the table's copies and from the cases ``outside`` it, but calibrates on neither.
+        """
         classifier, components = new_classifier(settings, device), settings["pca"]
         require(
             components is None or (isinstance(components, int) and components > 0), "pca", "a count or null"
@@ -62,7 +72,8 @@ class Learner:
         if preparation and components:
             preparation = preparation.projecting(table.values, components)
         learner = cls(preparation, classifier)
-        classifier.fit(learner.inputs(table), table.label, table.subject)
+        taught = table.with_copies() if outside is None else CaseTable.join([table.with_copies(), outside])
+        classifier.fit(learner.inputs(taught), taught.label, taught.subject, calibrate_on=slice(len(table)))
         return learner
 
     def inputs(self, table: CaseTable) -> np.ndarray | pd.DataFrame:

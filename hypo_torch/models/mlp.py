@@ -27,7 +27,7 @@ class MLP(Classifier):
         learning_rate: The first step's rate. It falls to 0 along a cosine.
         weight_decay: Half this times the squared weights is added to the mean loss.
         dropout: The share of hidden units silenced in training.
-        class_weight: ``"balanced"`` gives each class the same total loss.
+        class_weight: ``"balanced"`` gives each class the same total loss; ``"sqrt"`` goes half way.
         members: The number of networks, and of inner folds.
         device: ``"cpu"`` or ``"cuda"``.
         seed: Draws the folds, first weights, batches and dropout.

@@ -16,6 +16,7 @@ from hypo_torch.models.learner import Learner
 from hypo_torch.registry import construct
 
 FORMAT_VERSION = 1
+PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 def model_files(model: Forecaster) -> dict[str, bytes]:
@@ -37,12 +38,14 @@ def model_files(model: Forecaster) -> dict[str, bytes]:
 
 
 def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
-    """Open the model of a run folder, or a ``model`` folder itself."""
-    folder = Path(run).expanduser()
+    """Open the model of a run folder, a ``model`` folder itself, or the one named ``pretrained``."""
+    folder = PRETRAINED if run == "pretrained" else Path(run).expanduser()
     if (folder / "model").is_dir():
         folder /= "model"
     if not (folder / "model.json").is_file():
-        raise HypoError(f"{run}: no model there.\nSet run to a folder that hypo train wrote.")
+        raise HypoError(
+            f"{run}: no model there.\nSet run to a folder that hypo train wrote, or to pretrained."
+        )
     try:
         description = json.loads((folder / "model.json").read_bytes())
         version = description["format_version"]

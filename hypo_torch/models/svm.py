@@ -19,6 +19,7 @@ MAX_SMO_STEPS = 200_000
 MAX_NEWTON_STEPS = 1000
 # Landmarks move the decision values by more than this, so solving further gains nothing.
 NYSTROM_TOL = 0.125
+MAX_NYSTROM_BYTES = 2**27
 
 
 class SVM(Classifier):
@@ -35,7 +36,7 @@ class SVM(Classifier):
         tol: The largest violation of the optimality conditions that counts as solved.
         max_iter: The solver's steps before a ``ConvergenceWarning``; ``None`` is a generous limit.
         max_exact: Above this many rows the RBF kernel is approximated from landmarks (Nystrom's method).
-            The exact solver holds ``8 * rows**2`` bytes, the other ``4 * rows * landmarks``.
+            The exact solver holds ``8 * rows**2`` bytes; the other, at most 128 MB of features.
         landmarks: How many training rows, drawn at random, the approximation uses.
         folds: The inner folds behind ``held_out_decision_`` and the probabilities.
         device: ``"cpu"`` or ``"cuda"``.
@@ -106,11 +107,23 @@ class SVM(Classifier):
             tensors["gamma"] = box.new_tensor(gamma)
         else:
             gamma = self._gamma(x)
-            centres, basis, features = self._nystrom_map(x, gamma)
-            solver = HingeNewton(features, signs, box, tol=max(self.tol, NYSTROM_TOL))
+            rows, stands_for = self._affordable_rows(weights)
+            centres, basis, features = self._nystrom_map(x[rows], gamma)
+            solver = HingeNewton(
+                features, signs[:, rows], box[:, rows] * stands_for, tol=max(self.tol, NYSTROM_TOL)
+            )
             self._solve(solver)
-            tensors = {"centres": centres, "coefficients": solver.coefficients[:pairs] @ basis.T}
-            tensors["gamma"] = box.new_tensor(gamma)
+            coefficients = solver.coefficients @ basis.T
+            tensors = {
+                "centres": centres,
+                "coefficients": coefficients[:pairs],
+                "gamma": box.new_tensor(gamma),
+            }
+            if len(rows) < len(x):
+                sums = [
+                    coefficients @ rbf_kernel(centres, block.double(), gamma) for block in x.split(BLOCK_ROWS)
+                ]
+                solver.decisions = torch.cat(sums, 1) + solver.intercepts[:, None]
         tensors["intercepts"] = solver.intercepts[:pairs]
 
         by_fold = solver.decisions[pairs:].unflatten(0, (self.folds, pairs))
@@ -125,6 +138,17 @@ class SVM(Classifier):
         if self.gamma != "scale":
             return float(self.gamma)
         return 1 / (x.shape[1] * x.var(correction=0).item() or 1)
+
+    def _affordable_rows(self, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the rows whose features fit in memory, and how many rows each stands for.
+
+        Beyond the budget, rows are drawn in proportion to their class weight, which spares a rare class.
+        """
+        budget = MAX_NYSTROM_BYTES / (4 * self.landmarks)
+        chance = (weights * budget / weights.sum()).clamp(min=float(len(weights) <= budget), max=1)
+        luck = weights.new_tensor(np.random.default_rng(self.seed).random(len(weights)))
+        rows = (luck < chance).nonzero()[:, 0]
+        return rows, 1 / chance[rows]
 
     def _nystrom_map(self, x: Tensor, gamma: float) -> tuple[Tensor, Tensor, Tensor]:
         """Return the landmarks, their basis, and each row's features in float32."""

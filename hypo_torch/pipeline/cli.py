@@ -7,7 +7,7 @@ from importlib.metadata import version
 from hypo_torch.errors import HypoError
 from hypo_torch.pipeline.text import printable
 
-COMMANDS = ("extract", "train", "evaluate")
+COMMANDS = ("extract", "train", "evaluate", "predict")
 
 HELP = """\
 Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
@@ -18,12 +18,14 @@ Commands:
   extract   Write each record's beats and trends.
   train     Cross-validate a model by patient beside the MAP baseline, and save it.
   evaluate  Score a saved model on other labelled records.
+  predict   Write risk over time and alarms, with a saved model or the pretrained one.
 
 Examples:
   hypo train                                       # on a simulated cohort
   hypo train data.root=records out=runs/first
   hypo train data.root=records data.cases=cases.csv model=mlp
   hypo train -m model=svm,mlp out=runs/sweep       # a sweep
+  hypo predict run=pretrained data.root=vitals.csv
   hypo evaluate run=runs/first data.root=others
   hypo extract data.root=records out=extracted
 

@@ -79,6 +79,11 @@ class Ahe:
         """Mark the times at which a warning can be asked for. Only the past decides."""
         return ~torch.stack(list(self.obstacles(map_mmhg).values())).any(0)
 
+    def reasons(self, map_mmhg: Tensor) -> np.ndarray:
+        """Why each time of one record is not eligible; empty where it is."""
+        obstacles = self.obstacles(map_mmhg)
+        return np.select([holds.cpu().numpy() for holds in obstacles.values()], list(obstacles), "")
+
     def cases(self, stay: Stay, listed: Sequence[Case] | None) -> Cases:
         map_mmhg = stay.minutes["map"]
         if not map_mmhg.isfinite().any():

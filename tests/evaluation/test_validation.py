@@ -52,9 +52,9 @@ def test_shuffled_labels_score_at_chance_though_each_subject_is_easy_to_recognis
     subject = np.repeat(np.arange(160), 4)
     values = rng.normal(size=(160, 20))[subject] + rng.normal(0, 0.1, (640, 20))
     shuffled = table_of(subject, rng.permutation(np.arange(160) % 2)[subject], values)
-    assert summarise(validate(shuffled, model))["model"]["auroc"] == pytest.approx(0.5, abs=0.12)
+    assert summarise(validate(shuffled, model), shuffled)["model"]["auroc"] == pytest.approx(0.5, abs=0.12)
     real = table_of(subject, (values[:, 0] > 0).astype(int), values)
-    assert summarise(validate(real, model))["model"]["auroc"] > 0.85
+    assert summarise(validate(real, model), real)["model"]["auroc"] > 0.85
 
 
 def test_a_folds_own_labels_and_company_change_none_of_its_risks():

@@ -48,3 +48,16 @@ def test_landmarks_come_close_to_the_exact_solver():
 def test_an_unfinished_solver_says_so(settings):
     with pytest.warns(ConvergenceWarning, match="in 2 steps"):
         SVM(max_iter=2, **settings).fit(*cohort())
+
+
+def test_a_draw_of_rows_keeps_memory_bounded_and_the_answer_near_the_exact_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3000, 3))
+    y = x[:, 0] * x[:, 1] + rng.normal(0, 0.5, 3000) > 1.2
+    monkeypatch.setattr("hypo_torch.models.svm.MAX_NYSTROM_BYTES", 4 * 100 * 1000)
+    seen, solve = [], SVM._solve
+    monkeypatch.setattr(SVM, "_solve", lambda self, s: seen.append(s.decisions.shape[1]) or solve(self, s))
+    drawn, exact = SVM(max_exact=0, landmarks=100).fit(x, y), SVM().fit(x, y)
+    assert seen[0] < 1100
+    assert np.corrcoef(drawn.held_out_decision_, exact.held_out_decision_)[0, 1] > 0.93
+    assert np.mean(drawn.predict(x) == exact.predict(x)) > 0.95

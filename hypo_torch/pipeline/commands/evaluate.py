@@ -2,37 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.evaluation.metrics import summarise
-from hypo_torch.models.storage import load_model
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
-from hypo_torch.pipeline.machine import choose_device
 from hypo_torch.pipeline.report import write_report
 from hypo_torch.pipeline.results import show_results
 from hypo_torch.pipeline.run_folder import RunFolder
+from hypo_torch.pipeline.saved_model import open_model, warn_of_mismatches
 from hypo_torch.registry import construct
 
 
 def evaluate(config: Mapping[str, Any]) -> None:
-    require(config["run"], "run", "a folder that hypo train wrote")
-    model = load_model(str(config["run"]), choose_device(config["device"]))
+    model = open_model(config)
     decision = _decision(config["decision"], model.settings["decision"])
     folder = RunFolder(config)
-    if folder.path.resolve() == Path(str(config["run"])).expanduser().resolve():
-        raise HypoError(
-            f"{folder.path}: out is the model's own run, which would be lost.\nChoose another out."
-        )
     cohort = Cohort(config, model.settings, folder)
     table = cohort.table(model.recipe)
     if not table.labelled.any():
         raise HypoError(
             f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"
-            "Give a label column in data.cases."
+            "Give a label column in data.cases, or use hypo predict."
         )
 
     predictions = decision.apply(model.predict(table), table)
@@ -52,8 +45,7 @@ def evaluate(config: Mapping[str, Any]) -> None:
     cohort.write_records()
     folder.finish(cohort.simulated)
     console.say(f"Wrote {folder.path}")
-    if model.simulated and not cohort.simulated:
-        console.say("Warning: this model was trained on simulated data.")
+    warn_of_mismatches(model, table, cohort.simulated)
     if seen:
         console.say(
             f"Warning: {seen} of these subjects have the name of a training subject. They flatter it."

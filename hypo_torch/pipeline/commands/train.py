@@ -27,9 +27,8 @@ def train(config: Mapping[str, Any]) -> None:
     construct(Decision, "decision", config["decision"])
     study = construct(Study, "trainer", config["trainer"])
     comparisons = _comparisons(config["comparisons"])
-    recipe = replace(
-        Recipe.from_settings(settings), hindsight=any(c.whole_record for c in comparisons.values())
-    )
+    hindsight = any(comparison.whole_record for comparison in comparisons.values())
+    recipe = replace(Recipe.from_settings(settings), hindsight=hindsight, shifts_mmhg=study.shifts_mmhg)
     folder = RunFolder(config)
     cohort = Cohort(config, settings, folder)
     table = cohort.table(recipe)

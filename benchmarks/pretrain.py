@@ -1,0 +1,104 @@
+"""Train the model that ships in the package, and print the scores of its model card.
+
+    python -m benchmarks.pretrain
+
+It learns from every eligible time of $HYPO_DATA/cinc2009/train and mimic2-11h. Its calibration and threshold
+come from the first alone, which holds whole stays: the second was cut around episodes.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import hydra
+import numpy as np
+import pandas as pd
+from omegaconf import OmegaConf
+
+from benchmarks.timing import data_folder
+from hypo_torch.beats.reading import read_stays
+from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.errors import HypoError
+from hypo_torch.evaluation.metrics import summarise
+from hypo_torch.evaluation.splits import subject_folds
+from hypo_torch.evaluation.validation import fit_forecaster
+from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.files import write_atomically
+from hypo_torch.models.forecaster import SETTINGS, fingerprints
+from hypo_torch.models.storage import PRETRAINED, model_files
+from hypo_torch.pipeline.console import say, show_table, track
+from hypo_torch.pipeline.launch import CONF
+from hypo_torch.records.cases import read_cases
+from hypo_torch.records.discover import find_records
+from hypo_torch.records.settings import ReadSettings
+
+FOLDS = 5
+SCORES = ("auroc", "auprc", "brier", "caught_at_2_per_day", "caught", "false_alarms_per_day")
+
+
+def tables(name: str, recipe: Recipe) -> tuple[CaseTable, CaseTable]:
+    """A cohort's cases at every eligible time, and those that its own table lists."""
+    folder = data_folder(name)
+    cases = {case.record: case for case in read_cases(folder / "cases.csv", ReadSettings())}
+    records = [replace(r, subject=cases[r.name].subject) for r in find_records(folder, ReadSettings())]
+    whole, listed = [], []
+    for _, stay, _ in track(read_stays(records, BeatSettings(), "cpu"), f"Reading {name}", len(records)):
+        listed.append(recipe.table(stay, [cases[stay.name]]))
+        try:
+            whole.append(recipe.table(stay))
+        except HypoError as error:
+            say(str(error))
+    return CaseTable.join(whole), CaseTable.join(listed)
+
+
+def map_alone(table: CaseTable) -> CaseTable:
+    """The cases as records with no other vital would give them."""
+    from_map = np.char.startswith(table.columns, "map_")
+    return replace(table, values=np.where(from_map, table.values, np.float32(np.nan)))
+
+
+def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: dict[str, Any]) -> None:
+    """Cross-validate the whole procedure, with the subjects of both cohorts held out in turn."""
+    stay_fold, listed_fold = (subject_folds(table, FOLDS, settings["seed"]) for table in (stays, listed))
+    tests = {
+        "whole stays": (stays, stay_fold),
+        "whole stays, MAP alone": (map_alone(stays), stay_fold),
+        "mimic2-11h": (listed, listed_fold),
+        "mimic2-11h, MAP alone": (map_alone(listed), listed_fold),
+    }
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in tests}
+    for held in track(range(FOLDS), "Cross-validating", FOLDS):
+        outside = cut[cut.cases["subject"].isin(listed.subject[listed_fold != held]).to_numpy()]
+        model = fit_forecaster(stays[stay_fold != held], settings, "cpu", outside=outside)
+        for name, (table, fold) in tests.items():
+            parts[name].append(model.predict(table[fold == held]).set_axis(np.flatnonzero(fold == held)))
+    rows = []
+    for name, (table, _) in tests.items():
+        metrics = summarise(pd.concat(parts[name]).sort_index(), table, settings["seed"])
+        sides = {name: "model"} | ({"  baseline": "baseline"} if "alone" in name else {})
+        for title, side in sides.items():
+            interval = "{:.3f}-{:.3f}".format(*metrics["intervals"][side]["auroc"])
+            rows.append([title, interval, *(metrics[side][key] for key in SCORES)])
+    show_table("Out of fold, by subject", ["", "AUROC interval", *SCORES], rows)
+
+
+def main() -> None:
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        config = OmegaConf.to_container(hydra.compose("train"))
+    settings = {key: config[key] for key in SETTINGS}
+    recipe = Recipe.from_settings(settings)
+    stays, _ = tables("cinc2009/train", replace(recipe, shifts_mmhg=config["trainer"]["shifts_mmhg"]))
+    cut, listed = tables("mimic2-11h", recipe)
+    cut = cut[cut.labelled]
+    score(stays, cut, listed, settings)
+
+    model = fit_forecaster(stays, settings, "cpu", outside=cut)
+    model = replace(model, subjects=fingerprints([*stays.subject, *cut.subject]))
+    for name, content in model_files(model).items():
+        write_atomically(PRETRAINED / name, content)
+    say(
+        f"Wrote {PRETRAINED}, from {stays.labelled.sum()} and {len(cut)} cases. Its threshold is {model.threshold:.3f}."
+    )
+
+
+if __name__ == "__main__":
+    main()

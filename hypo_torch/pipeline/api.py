@@ -1,0 +1,53 @@
+"""From files to risks in Python, with neither Hydra nor Lightning."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from hypo_torch.beats.reading import read_stays
+from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.errors import HypoError
+from hypo_torch.evaluation.forecast import forecast, recipe_at, with_ineligible_times
+from hypo_torch.features.table import CaseTable
+from hypo_torch.models.storage import load_model
+from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.records.discover import find_records
+from hypo_torch.records.record import Record
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.registry import construct
+
+
+def predict(
+    path: str | Path, run: str | Path = "pretrained", *, every_min: int | None = None, device: str = "auto"
+) -> pd.DataFrame:
+    """Risk over time and alarms, as ``hypo predict`` gives them.
+
+    Args:
+        path: A WFDB record, a table of vitals, or a folder of them.
+        run: A folder that ``hypo train`` wrote, or ``"pretrained"``.
+        every_min: The minutes between rows; by default as in training.
+        device: ``"auto"``, ``"cpu"`` or ``"cuda"``.
+
+    Returns:
+        The columns of ``predictions.csv``. Each record that was left out, whole or in part, gets a warning.
+    """
+    device = choose_device(device)
+    model = load_model(run, device)
+    recipe, beats = recipe_at(model, every_min), construct(BeatSettings, "beats", model.settings["beats"])
+    found = find_records(Path(path), ReadSettings())
+    troubles = [f"{record.name}: {record.reason}" for record in found if not isinstance(record, Record)]
+    tables = []
+    for record, stay, problems in read_stays([r for r in found if isinstance(r, Record)], beats, device):
+        troubles += [f"{record.name}: {problem}" for problem in problems]
+        try:
+            tables += [recipe.table(stay)] if stay else []
+        except HypoError as error:
+            troubles.append(str(error))
+    if not tables:
+        raise HypoError("\n".join([f"{path}: no usable record.", *troubles[:5]]))
+    for trouble in troubles:
+        warnings.warn(trouble, stacklevel=2)
+    table = CaseTable.join(tables)
+    predictions = with_ineligible_times(forecast(model, table), table, recipe)
+    return predictions.assign(label=predictions["label"].where(predictions["label"] >= 0))

@@ -1,0 +1,40 @@
+"""``hypo predict``: risk over time and alarms, for records that need no labels."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hypo_torch.evaluation.forecast import forecast, recipe_at, with_ineligible_times
+from hypo_torch.pipeline import console
+from hypo_torch.pipeline.cohort import Cohort
+from hypo_torch.pipeline.report import write_report
+from hypo_torch.pipeline.run_folder import RunFolder
+from hypo_torch.pipeline.saved_model import open_model, warn_of_mismatches
+
+SHOWN_RECORDS = 10
+
+
+def predict(config: Mapping[str, Any]) -> None:
+    model = open_model(config)
+    recipe = recipe_at(model, config["every_min"])
+    folder = RunFolder(config)
+    cohort = Cohort(config, model.settings, folder)
+    table = cohort.table(recipe)
+    predictions = forecast(model, table)
+
+    folder.write_predictions("predictions.csv", with_ineligible_times(predictions, table, recipe))
+    called = predictions["alarm" if table.continuous else "predicted"] == 1
+    folder.write_csv("alarms.csv", predictions.loc[called, ["record", "subject", "t0_s", "risk", "map_mmhg"]])
+    write_report(config, folder, cohort, table, [model], predictions)
+    cohort.write_records()
+    folder.finish(cohort.simulated)
+    console.say(f"Wrote {folder.path}")
+    warn_of_mismatches(model, table, cohort.simulated)
+
+    records = predictions.assign(called=called).groupby("record")
+    rows = records.agg(times=("risk", "count"), highest=("risk", "max"), alarms=("called", "sum"))
+    console.show_table(
+        f"{'Simulated data: ' if cohort.simulated else ''}{called.sum()} alarms in {len(rows)} records, "
+        f"at a risk of {model.threshold:.3f} or more. For research only.",
+        ["Record", "Times", "Highest risk", "Alarms"],
+        rows.nlargest(SHOWN_RECORDS, "highest").itertuples(),
+    )
