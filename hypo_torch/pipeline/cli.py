@@ -7,7 +7,7 @@ from importlib.metadata import version
 from hypo_torch.errors import HypoError
 from hypo_torch.pipeline.text import printable
 
-COMMANDS = ("extract", "train", "evaluate", "predict")
+COMMANDS = ("download", "extract", "train", "evaluate", "predict", "doctor")
 
 HELP = """\
 Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
@@ -15,10 +15,12 @@ Early warning of acute hypotension from ICU waveforms and vitals. For research: 
 Usage: hypo COMMAND [KEY=VALUE ...]
 
 Commands:
+  download  Fetch chosen records of a PhysioNet database.
   extract   Write each record's beats and trends.
   train     Cross-validate a model by patient beside the MAP baseline, and save it.
   evaluate  Score a saved model on other labelled records.
   predict   Write risk over time and alarms, with a saved model or the pretrained one.
+  doctor    Show versions and devices, and check and time each kernel.
 
 Examples:
   hypo train                                       # on a simulated cohort
@@ -28,6 +30,7 @@ Examples:
   hypo predict run=pretrained data.root=vitals.csv
   hypo evaluate run=runs/first data.root=others
   hypo extract data.root=records out=extracted
+  hypo download database=mimic3wdb-matched/1.0 limit=10 out=records
 
 hypo COMMAND --help lists every key of that command.
 """
