@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 
 from hypo_torch.beats.extraction import extract_beats
+from hypo_torch.beats.problems import may_pass
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError
@@ -19,8 +20,15 @@ class Outcome(NamedTuple):
     stay: Stay | None
     problems: list[str]
 
+    @property
+    def lasting(self) -> bool:
+        """False after an I/O error or a want of memory: the same files may give more on another try."""
+        return not any(map(may_pass, self.problems))
 
-def read_stays(records: Iterable[Record], settings: BeatSettings, device: str) -> Iterator[Outcome]:
+
+def read_stays(
+    records: Iterable[Record], settings: BeatSettings, device: str, memory_mb: float = 512
+) -> Iterator[Outcome]:
     """Read each record in turn. A bad one raises nothing."""
     for extracted in extract_beats(records, settings, torch.device(device)):
         record, problems = extracted.record, extracted.problems
