@@ -1,0 +1,1 @@
+"""Records of a PhysioNet database, from its server to a folder."""
