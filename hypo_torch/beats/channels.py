@@ -13,7 +13,6 @@ from hypo_torch.beats.quality import own_quality
 from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.windows import gap_before
-from hypo_torch.ops.peaks import windows_at
 from hypo_torch.records.record import Channel
 
 #: The seconds before and after a beat whose shape is compared, and the rate that is enough for it.
@@ -51,8 +50,15 @@ def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: B
 def _shapes(
     frames: Tensor, sample: Tensor, fs: float, before_s: float, after_s: float, rate_hz: float
 ) -> Tensor:
-    windows = windows_at(frames, sample - round(before_s * fs), round((before_s + after_s) * fs))
-    return windows[..., :: max(1, int(fs / rate_hz))].float().contiguous()
+    """``(rows, beats, points)`` around each beat; with a NaN where they reach outside the frame."""
+    points = range(0, round((before_s + after_s) * fs), max(1, int(fs / rate_hz)))
+    every = frames.unfold(1, points[-1] + 1, 1)[..., :: points.step]
+    starts = sample - round(before_s * fs)
+    inside = starts.clamp(0, every.shape[1] - 1)
+    shapes = every[torch.arange(len(frames), device=frames.device)[:, None], inside].float()
+    # One NaN is enough, as a shape is only used less its mean.
+    shapes[..., 0].masked_fill_(inside != starts, math.nan)
+    return shapes
 
 
 def _sharp(frames: Tensor, sample: Tensor, fs: float) -> Tensor:

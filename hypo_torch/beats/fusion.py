@@ -128,6 +128,8 @@ def _without_spikes(ecg: Beats, line: Beats) -> Beats:
 
 def _without_echoes(ecg: Beats, pulses: Beats) -> Beats:
     """Drop the T waves and pacing spikes of an ECG that counts twice: every other beat has no pulse."""
+    if pulses.time_s.numel() == 0:
+        return ecg
     place = locate(ecg.time_s, pulses.time_s)
     pulseless = (place.distance_s > SAME_BEAT_S) & (place.distance_s < ECHO_S)
     echo = ecg.alternates & pulseless & (place.quality(pulses) >= GOOD)

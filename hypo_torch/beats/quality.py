@@ -66,7 +66,8 @@ def own_quality(shapes: Tensor, time_s: Tensor) -> tuple[Tensor, Tensor]:
     # Bigeminy repeats a shape after two beats, and trigeminy after three.
     adjacent, second, third = (_likeness(shapes, energy, lag) for lag in (1, 2, 3))
     shape = local_mean(_ramp(adjacent.fmax(second).fmax(third), *LIKENESS), NEIGHBOURS).nan_to_num(0)
-    quality = shape * (1 - RHYTHM_WEIGHT * _irregularity(time_s))
+    # How much padding follows depends on the other rows, so it has no say in the row's best.
+    quality = (shape * (1 - RHYTHM_WEIGHT * _irregularity(time_s))).masked_fill_(time_s.isnan(), 0)
     # Noise looks fair for a few beats by chance, so a channel must do better somewhere in its frame.
     quality *= _ramp(quality.amax(-1, keepdim=True), USABLE, GOOD)
     return quality.masked_fill(time_s.isnan(), math.nan), local_mean(
@@ -76,7 +77,9 @@ def own_quality(shapes: Tensor, time_s: Tensor) -> tuple[Tensor, Tensor]:
 
 def _likeness(shapes: Tensor, energy: Tensor, lag: int) -> Tensor:
     """Like a correlation with the closer of the beats ``lag`` away, but a change of size lowers it too."""
-    earlier = 2 * (shapes * shapes.roll(lag, 1)).sum(-1) / (energy + shifted(energy, lag))
+    products = torch.zeros_like(energy)
+    products[:, lag:] = (shapes[:, lag:] * shapes[:, :-lag]).sum(-1)
+    earlier = 2 * products / (energy + shifted(energy, lag))
     return earlier.fmax(shifted(earlier, -lag))
 
 
@@ -89,6 +92,8 @@ def _irregularity(time_s: Tensor) -> Tensor:
 
 def with_agreement(beats: Beats, others: Sequence[Beats]) -> Beats:
     """Raise the quality where another channel shows the same beats. Agreement cannot make noise good."""
+    if not others:
+        return beats
     share = torch.zeros_like(beats.quality)
     for other in others:
         distance_s = locate(beats.time_s, other.time_s).distance_s

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import torch
 
+from hypo_torch.beats.budget import MEMORY_MB
 from hypo_torch.beats.extraction import extract_beats
-from hypo_torch.beats.problems import may_pass
+from hypo_torch.beats.problems import OUT_OF_MEMORY, describe, may_pass
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
-from hypo_torch.errors import HypoError
 from hypo_torch.records.record import Record
 
 
@@ -27,19 +27,25 @@ class Outcome(NamedTuple):
 
 
 def read_stays(
-    records: Iterable[Record], settings: BeatSettings, device: str, memory_mb: float = 512
+    records: Iterable[Record], settings: BeatSettings, device: str, memory_mb: float = MEMORY_MB
 ) -> Iterator[Outcome]:
-    """Read each record in turn. A bad one raises nothing."""
-    for extracted in extract_beats(records, settings, torch.device(device)):
+    """Yield one outcome for each record, in order. A bad one raises nothing.
+
+    Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
+    """
+    for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, extracted.problems
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
 
         readings = _readings(record, problems)
         stay = None
         if beats or readings:
-            stay = Stay(
-                record.name, record.subject, record.duration_s, beats, readings, extracted.quality
-            ).to(device)
+            stay = Stay(record.name, record.subject, record.duration_s, beats, readings, extracted.quality)
+            try:
+                stay = stay.to(device)
+            except OUT_OF_MEMORY as error:
+                stay = None
+                problems.append(describe(error, record.name))
         elif not problems:
             problems.append("it holds no beat and no reading.\nCheck that its channels carry a signal.")
         yield Outcome(record, stay, problems)
@@ -50,8 +56,8 @@ def _readings(record: Record, problems: list[str]) -> dict[str, torch.Tensor]:
         return {}
     try:
         readings = record.numerics.read(problems)
-    except (HypoError, OSError) as error:
-        problems.append(str(error))
+    except Exception as error:
+        problems.append(describe(error, record.name))
         return {}
     values = {vital: torch.tensor(column) for vital, column in readings.values.items()}
     if not any(column.isfinite().any() for column in values.values()):

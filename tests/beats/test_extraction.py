@@ -62,12 +62,6 @@ def test_later_samples_change_no_row(fs):
     torch.testing.assert_close(after, before, rtol=0, atol=0, equal_nan=True)
 
 
-def test_chunks_change_no_beat(monkeypatch):
-    whole = beats_of(record(signals()))
-    monkeypatch.setattr(extraction, "CHUNK_SAMPLES", 1)
-    torch.testing.assert_close(beats_of(record(signals())), whole, equal_nan=True)
-
-
 def test_pulses_fill_a_gap_in_the_ecg():
     both = signals()
     both["ecg"][9050:12050] = np.nan

@@ -1,0 +1,45 @@
+"""How many samples to read and to work on at once."""
+
+import math
+
+import torch
+
+from hypo_torch.beats.frames import tile_samples
+from hypo_torch.errors import require
+
+MEMORY_MB = 512.0
+#: A chunk is held while the next one is read, decoded and joined.
+CHUNK_BYTES_PER_SAMPLE = 20
+#: What the hungriest detector takes.
+TILE_BYTES_PER_SAMPLE = 80
+#: A CPU gains nothing from a larger chunk.
+CPU_CHUNK_SAMPLES = 2**22
+#: After this many chunks without running out, the sizes double again. Others may have freed their memory.
+CALM_CHUNKS = 32
+
+
+class Budget:
+    """Gives half of the memory to chunks and half to a tile. Neither is ever less than one frame."""
+
+    def __init__(self, memory_mb: float, device: torch.device) -> None:
+        require(0 < memory_mb < math.inf, "memory_mb", "a positive number of megabytes")
+        half_bytes = memory_mb * 1e6 / 2
+        most = CPU_CHUNK_SAMPLES if device.type == "cpu" else math.inf
+        self._full_chunk = min(half_bytes / CHUNK_BYTES_PER_SAMPLE, most)
+        self._full_tile = min(half_bytes / TILE_BYTES_PER_SAMPLE, tile_samples(device))
+        self._calm_chunks = 0
+        self.chunk_samples = self._full_chunk
+
+    @property
+    def tile_samples(self) -> float:
+        return self._full_tile * self.chunk_samples / self._full_chunk
+
+    def halve(self, failed_samples: int) -> None:
+        """Go down to half of a chunk for which the memory ran out."""
+        self.chunk_samples, self._calm_chunks = min(self.chunk_samples, failed_samples / 2), 0
+
+    def recover(self) -> None:
+        """Count a finished chunk."""
+        self._calm_chunks += 1
+        if self._calm_chunks % CALM_CHUNKS == 0:
+            self.chunk_samples = min(2 * self.chunk_samples, self._full_chunk)
