@@ -1,14 +1,20 @@
 import errno
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
+from omegaconf import OmegaConf
 
+from hypo_torch.errors import HypoError
+from hypo_torch.pipeline.commands import download as command
+from hypo_torch.pipeline.launch import CONF
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.download import transfer
 from hypo_torch.records.settings import ReadSettings
 from tests.physionet import DATABASE, FIRST, FOURTH, FRAMES, SAMPLES, SECOND, SIGNAL, serve
 
+DEFAULTS = OmegaConf.load(CONF / "download.yaml")
 PART = "p00/p000020/.3000020_0001.dat.part"
 
 
@@ -26,12 +32,25 @@ def out(tmp_path):
 
 
 @pytest.fixture
-def download(hypo, server, out):
-    """The command, always against the server on loopback."""
+def command_line(hypo, server, out):
+    """The whole command, always against the server on loopback."""
 
     def run(*keys, fails=False):
-        fixed = f"database={DATABASE}", f"out={out}", "backoff_s=0"
-        return hypo("download", *fixed, *keys, f"url={server.url}", fails=fails)
+        return hypo("download", f"database={DATABASE}", f"out={out}", *keys, f"url={server.url}", fails=fails)
+
+    return run
+
+
+@pytest.fixture
+def download(capsys, server, out):
+    """The same without Hydra, which takes longer than the download."""
+
+    def run(*keys, fails=False):
+        given = [f"database={DATABASE}", f"out={out}", "backoff_s=0", *keys, f"url={server.url}"]
+        config = OmegaConf.to_container(OmegaConf.merge(DEFAULTS, OmegaConf.from_dotlist(given)))
+        with pytest.raises(HypoError) if fails else nullcontext() as raised:
+            command.download(config)
+        return capsys.readouterr().err + (str(raised.value) if fails else "")
 
     return run
 
@@ -70,20 +89,20 @@ def test_a_database_is_mirrored_once(download, server, out):
         (f"records=[{SECOND},{SECOND}n]", [SECOND], 0),
     ],
 )
-def test_a_choice_reads_only_the_lists_that_it_needs(download, server, out, key, chosen, lists):
-    assert f"{len(chosen)} of {len(chosen)} records" in download(key)
+def test_a_choice_reads_only_the_lists_that_it_needs(command_line, server, out, key, chosen, lists):
+    assert f"{len(chosen)} of {len(chosen)} records" in command_line(key)
     assert stays(out) == chosen
     assert sum(name.endswith("RECORDS") for name, _ in server.asked) == lists
 
 
-def test_numerics_can_be_chosen_alone(download, out):
-    download("records=*n", "checksums=false")
+def test_numerics_can_be_chosen_alone(command_line, out):
+    command_line("records=*n", "checksums=false")
     assert {path.name for path in out.rglob("*.dat")} == {"3000020n.dat", "3000033n.dat"}
     assert not (out / "SHA256SUMS.txt").exists()
 
 
-def test_a_wish_that_matches_nothing_fails(download, out):
-    printed = download("records=[p000020-*,typo]", "subjects=[20,7]", fails=True)
+def test_a_wish_that_matches_nothing_fails(command_line, out):
+    printed = command_line("records=[p000020-*,typo]", "subjects=[20,7]", fails=True)
     assert "Failed: typo" in printed
     assert "Failed: subject 7" in printed
     assert stays(out) == [FIRST]
@@ -220,9 +239,9 @@ def test_bad_settings_are_refused_before_any_request(download, server, key):
     assert not server.asked
 
 
-def test_the_reader_opens_what_was_downloaded(download, server, out):
+def test_the_reader_opens_what_was_downloaded(command_line, server, out):
     server.faults[SIGNAL] = ["drop"]
-    download("subjects=20")
+    command_line("subjects=20", "backoff_s=0")
     records = find_records(out, ReadSettings())
     assert {record.subject for record in records} == {"p000020"}
     [waveforms] = [record.waveforms for record in records if record.waveforms]
