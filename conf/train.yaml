@@ -9,6 +9,7 @@ defaults:
   - decision: default
   - _self_
   - experiment: null
+  - sweep: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

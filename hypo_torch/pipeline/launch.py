@@ -18,19 +18,24 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hypo_torch.errors import HypoError
-from hypo_torch.pipeline.sweep import run_job
+from hypo_torch.pipeline.sweep import ranked, run_job
 
 _PACKAGE = Path(__file__).parents[1]
 #: A wheel carries the configs inside the package; a checkout has them beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "train.yaml").exists() else _PACKAGE.parent / "conf"
 
 #: Keys whose values are names, to be taken as typed even where Hydra's grammar would object.
-_TEXT_KEY = re.compile(r"out|run|cache|plot\.record|data\.(root|cases|channels\.\w+)")
+_TEXT_KEY = re.compile(r"out|run|cache|database|url|plot\.record|data\.(root|cases|admissions|channels\.\w+)")
 _MULTIRUN = ("-m", "--multirun")
+_ONLY_SHOW = ("--cfg", "--info")
+_FLAGS_WITH_PATH = ("--config-dir", "-cd", "--config-path", "-cp")
+_PLUGIN = re.compile(r"hydra/(launcher|sweeper)/(joblib|submitit|optuna)")
 
 
 def launch(command: str, arguments: Sequence[str]) -> None:
-    sweeping = any(argument in _MULTIRUN for argument in arguments)
+    sweeping = any(argument in _MULTIRUN or argument.startswith("sweep=") for argument in arguments)
+    if any(re.match(r"sweep=\w+,", argument) for argument in arguments):
+        raise HypoError("Cannot sweep over sweeps.\nCombine them in brackets: 'sweep=[optuna,joblib]'.")
     overrides = [_quoted(argument, sweeping) for argument in arguments if argument not in _MULTIRUN]
     single_run: list[dict[str, Any]] = []
 
@@ -43,10 +48,15 @@ def launch(command: str, arguments: Sequence[str]) -> None:
         return None
 
     # Hydra reads sys.argv, and hands errors on only when asked for them in full.
-    argv = [f"hypo {command}", *(["-m"] if sweeping else []), *overrides]
+    argv = [f"hypo {command}", *_flags_first(overrides)]
+    if sweeping and not any(argument.startswith(_ONLY_SHOW) for argument in arguments):
+        argv.insert(1, "-m")
+    if "--help" in argv or "-h" in argv:
+        argv.append("hydra/help=hypo")
     with mock.patch.object(sys, "argv", argv), mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
         try:
-            entry()
+            with ranked():
+                entry()
         except (HydraException, OmegaConfBaseException) as error:
             raise HypoError(_explain(error, command)) from error
     for config in single_run:
@@ -55,6 +65,16 @@ def launch(command: str, arguments: Sequence[str]) -> None:
 
 def _function(command: str) -> Callable[[dict[str, Any]], None]:
     return getattr(importlib.import_module(f"hypo_torch.pipeline.commands.{command}"), command)
+
+
+def _flags_first(arguments: Sequence[str]) -> list[str]:
+    """Hydra's parser refuses overrides on both sides of a flag."""
+
+    def is_override(position: int) -> bool:
+        follows_flag = position > 0 and arguments[position - 1] in _FLAGS_WITH_PATH
+        return bool(re.match(r"~|[^-].*=", arguments[position])) and not follows_flag
+
+    return [arguments[position] for position in sorted(range(len(arguments)), key=is_override)]
 
 
 def _quoted(argument: str, sweeping: bool) -> str:
@@ -74,6 +94,8 @@ def _explain(error: Exception, command: str) -> str:
         return (
             f"Cannot read {error.override!r}.\nWrite KEY=VALUE, with quotes around a value that has symbols."
         )
+    if isinstance(error, MissingConfigException) and (plugin := _PLUGIN.match(str(error.missing_cfg_file))):
+        return f"Hydra's {plugin[2]} {plugin[1]} is not installed.\nRun: pip install 'hypo-torch[sweep]'"
     if isinstance(error, MissingConfigException) and error.options:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         return f"There is no {group} named {name!r}.\nChoose one of {', '.join(error.options)}."

@@ -1,0 +1,10 @@
+# @package _global_
+# Jobs side by side on this machine. See docs/sweeps.md.
+defaults:
+  - override /hydra/launcher: joblib
+
+hydra:
+  mode: MULTIRUN
+  launcher:
+    n_jobs: 2  # They divide the cores among them, and each holds its own feature table in memory.
+    batch_size: 1
