@@ -95,9 +95,7 @@ def main() -> None:
     model = replace(model, subjects=fingerprints([*stays.subject, *cut.subject]))
     for name, content in model_files(model).items():
         write_atomically(PRETRAINED / name, content)
-    say(
-        f"Wrote {PRETRAINED}, from {stays.labelled.sum()} and {len(cut)} cases. Its threshold is {model.threshold:.3f}."
-    )
+    say(f"Wrote {PRETRAINED}, from {stays.labelled.sum()} and {len(cut)} cases.")
 
 
 if __name__ == "__main__":

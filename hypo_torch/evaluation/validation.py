@@ -1,10 +1,6 @@
-"""Fitting a whole model, and cross-validating that fit."""
+"""Fitting a whole model."""
 
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.features.table import CaseTable
@@ -47,14 +43,3 @@ def fit_forecaster(
         fingerprints(table.subject),
         search_accuracy=None if selector is None else float(selector.best_score_),
     )
-
-
-def cross_validate(
-    table: CaseTable, fold: np.ndarray, fit: Callable[[CaseTable], Forecaster], track: Track = silently
-) -> pd.DataFrame:
-    """Predict each case with a model fitted on the other folds. Rows keep the table's order."""
-    parts, folds = [], np.unique(fold)
-    for held in track(folds, "Cross-validating", len(folds)):
-        rows = np.flatnonzero(fold == held)
-        parts.append(fit(table[fold != held]).predict(table[rows]).assign(fold=held).set_axis(rows))
-    return pd.concat(parts).sort_index()

@@ -185,7 +185,7 @@ class Recipe:
         )
 
     def _copies(self, stay: Stay) -> CaseTable | None:
-        """The cases that the stay would give if its pressures were shifted, with the labels that would follow.
+        """The cases that the stay would give with its pressures shifted, labelled anew.
 
         A cohort has few episodes but many near misses, and a lower pressure turns those into episodes.
         Each shift takes its turn among the times, so that all together about double the cases.

@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import safetensors.torch
 from safetensors import SafetensorError
@@ -47,10 +46,10 @@ def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
             f"{run}: no model there.\nSet run to a folder that hypo train wrote, or to pretrained."
         )
     try:
-        description = json.loads((folder / "model.json").read_bytes())
-        version = description["format_version"]
+        text = (folder / "model.json").read_bytes()
+        version = json.loads(text)["format_version"]
         if version <= FORMAT_VERSION:
-            return _restore(description, (folder / "weights.safetensors").read_bytes(), device)
+            return model_from_files(text, (folder / "weights.safetensors").read_bytes(), device)
     except (OSError, SafetensorError, ValueError, LookupError, TypeError, AttributeError) as error:
         cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise HypoError(
@@ -62,7 +61,8 @@ def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
     )
 
 
-def _restore(description: dict[str, Any], weights: bytes, device: str) -> Forecaster:
+def model_from_files(text: bytes, weights: bytes, device: str) -> Forecaster:
+    description = json.loads(text)
     if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
         raise ValueError("weights.safetensors does not match its checksum")
     settings, state = description["settings"], safetensors.torch.load(weights)

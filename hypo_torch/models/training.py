@@ -60,7 +60,9 @@ def train(
     with _leaving_no_trace(), torch.enable_grad():
         trainer = Trainer(
             accelerator=device.type,
-            devices=[device.index or 0] if device.type == "cuda" else 1,
+            devices=[torch.cuda.current_device() if device.index is None else device.index]
+            if device.type == "cuda"
+            else 1,
             # Otherwise a fit inside a Slurm or torchrun job takes itself for one rank of many.
             plugins=[LightningEnvironment()],
             max_epochs=1,

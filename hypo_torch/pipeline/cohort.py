@@ -6,16 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.features.table import CaseTable, Recipe
-from hypo_torch.pipeline import console
 from hypo_torch.pipeline.ledger import UNLISTED, Ledger
-from hypo_torch.pipeline.machine import cache_folder, choose_device
+from hypo_torch.pipeline.machine import cache_folder
 from hypo_torch.pipeline.run_folder import RunFolder, is_finished
 from hypo_torch.pipeline.simulated import SimulatedCohort
+from hypo_torch.pipeline.workshop import Workshop
 from hypo_torch.records.admissions import Admissions
 from hypo_torch.records.cases import Case, read_cases, resolve_t0
 from hypo_torch.records.channels import no_pressure_reason
@@ -35,12 +34,11 @@ class Cohort:
     def __init__(self, config: Mapping[str, Any], settings: Mapping[str, Any], folder: RunFolder) -> None:
         """``settings`` holds ``beats`` and, unless the records are only to be read, ``task``."""
         data, cache = config["data"], cache_folder(config)
-        self.device = choose_device(config["device"])
         self.simulated = data["root"] is None
         self.ledger = Ledger()
         self._folder = folder
-        self._beats = construct(BeatSettings, "beats", settings["beats"])
         reading = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
+        self.workshop = Workshop(config, reading, construct(BeatSettings, "beats", settings["beats"]))
         task = settings.get("task")
         from_table = task is not None and build(TASKS, "task", task).labels_from_table
         table, admissions_table = _path(data["cases"]), _path(data["admissions"])
@@ -78,38 +76,35 @@ class Cohort:
         if admissions is not None:
             self._listed = self._join_deaths(admissions, data["grace_min"])
 
+    @property
+    def writes(self) -> bool:
+        """Whether this is the one process, of those that share the work, that writes the run."""
+        return self.workshop.team.rank == 0
+
     def stays(self) -> Iterator[tuple[Record, Stay]]:
-        outcomes = read_stays(self.records, self._beats, self.device)
-        for record, stay, problems in console.track(outcomes, "Reading records", len(self.records)):
-            self.ledger.note(record.name, *problems)
-            if stay is not None:
-                yield record, stay
+        for outcome in self.workshop.stays(self.records):
+            self.ledger.note(outcome.record.name, *outcome.problems)
+            if outcome.stay is not None:
+                yield outcome.record, outcome.stay
 
     def table(self, recipe: Recipe) -> CaseTable:
         """The cases of all usable records, with their features."""
         if recipe.task.needs_map:
             self._keep({record.name: no_pressure_reason(record) for record in self.records})
         tables = []
-        for record, stay in self.stays():
-            try:
-                table = recipe.table(stay, None if self._listed is None else self._listed[record.name])
-            except HypoError as error:
-                self.ledger.note(record.name, str(error))
-                continue
-            unusable = table.cases[~table.usable]
-            self.ledger.note(
-                record.name, *(f"T0 at {c.t0_s:.10g} s: {c.reason}." for c in unusable.itertuples())
-            )
-            tables.append(table)
-            if table.usable.any():
-                self.ledger.use(record, stay)
+        for record, table, problems, facts in self.workshop.rows(self.records, recipe, self._listed):
+            self.ledger.note(record.name, *problems)
+            if table is not None:
+                tables.append(table)
+                if table.usable.any():
+                    self.ledger.use(record.name, facts)
         self.account()
         return CaseTable.join(tables)
 
     def account(self) -> None:
         """Say what became of the records, and stop if none was of use."""
         if not self.ledger:
-            if not is_finished(self._folder.path):
+            if not is_finished(self._folder.path) and self.writes:
                 self.write_records()
             raise HypoError(f"{self._root}: no usable record.\n{self.ledger.troubles()}")
         self.ledger.report()

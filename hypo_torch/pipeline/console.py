@@ -26,6 +26,10 @@ _bars = Progress(
 )
 
 
+def mute() -> None:
+    _notes.quiet = True
+
+
 def say(text: str) -> None:
     _notes.print(printable(text))
 

@@ -1,6 +1,7 @@
 """What became of each record, so that none is dropped silently."""
 
 from collections import Counter, defaultdict
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,15 @@ UNLISTED = "not in the cases table"
 _SHOWN = 5
 
 
+def understood(record: Record, stay: Stay) -> dict[str, Any]:
+    """What ``records.csv`` says of a record that was read."""
+    return {
+        "subject": stay.subject,
+        "hours": round(stay.duration_s / 3600, 3),
+        "map_hours": round(int(stay.minutes["map"].isfinite().sum()) / 60, 3),
+    }
+
+
 class Ledger:
     """The rows of ``records.csv``.
 
@@ -20,7 +30,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self._reasons: dict[str, list[str]] = defaultdict(list)
-        self._used: dict[str, dict[str, object]] = {}
+        self._used: dict[str, dict[str, Any]] = {}
 
     def __len__(self) -> int:
         return len(self._used)
@@ -28,13 +38,9 @@ class Ledger:
     def note(self, name: str, *reasons: str) -> None:
         self._reasons[name] += [" ".join(reason.removeprefix(f"{name}: ").split()) for reason in reasons]
 
-    def use(self, record: Record, stay: Stay) -> None:
-        self.note(record.name)
-        self._used[record.name] = {
-            "subject": stay.subject,
-            "hours": round(stay.duration_s / 3600, 3),
-            "map_hours": round(int(stay.minutes["map"].isfinite().sum()) / 60, 3),
-        }
+    def use(self, name: str, facts: dict[str, Any]) -> None:
+        self.note(name)
+        self._used[name] = facts
 
     def frame(self) -> pd.DataFrame:
         rows = [

@@ -66,6 +66,8 @@ class RunFolder:
 
     def finish(self, simulated: bool) -> None:
         self.write("config.yaml", OmegaConf.to_yaml(dict(self._config)))
+        for scrap in self.path.rglob(".*.part"):  # A killed run leaves the file that it was writing.
+            scrap.unlink(missing_ok=True)
         description = {
             "command": self._config["command"],
             "hypo_torch": version("hypo-torch"),

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,8 @@ from hypo_torch.evaluation.decisions import Decision, balanced_threshold
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.evaluation.paired import paired_tests
 from hypo_torch.evaluation.splits import subject_folds
-from hypo_torch.evaluation.study import Study
-from hypo_torch.evaluation.validation import cross_validate, fit_forecaster
+from hypo_torch.evaluation.study import Study, out_of_fold
+from hypo_torch.evaluation.validation import fit_forecaster
 from hypo_torch.features.table import CaseTable
 
 
@@ -32,9 +31,10 @@ def settings_of(model, task="ahe", selection="none", **others):
 
 
 def validate(table, model, fold=None):
-    settings = settings_of(model)
     fold = subject_folds(table, 4, 0) if fold is None else fold
-    return cross_validate(table, fold, partial(fit_forecaster, settings=settings, device="cpu"))
+    return out_of_fold(
+        table, fold, [fit_forecaster(table[fold != k], settings_of(model), "cpu") for k in range(4)]
+    )
 
 
 @given(st.integers(0, 1000), st.integers(2, 6))
@@ -86,7 +86,7 @@ def test_a_cohort_that_cannot_be_split_says_why(label, message):
 
 def test_on_pure_noise_only_the_published_protocol_finds_something():
     table = table_of(np.arange(40), np.arange(40) % 2, np.random.default_rng(0).normal(size=(40, 60)))
-    metrics = Study(folds=4, shuffles=2).run(table, settings_of("svm", selection="forward"), "cpu").metrics
+    metrics = Study(folds=4, shuffles=2).run(table, settings_of("svm", selection="forward")).metrics
     assert metrics["published_protocol"]["accuracy"] >= 0.8
     assert metrics["shuffled_labels"]["accuracy"] >= 0.8
     assert metrics["model"]["accuracy"] <= 0.65
@@ -96,9 +96,7 @@ def test_where_map_says_nothing_the_baseline_is_the_best_feature_in_either_direc
     label, values = np.arange(60) % 2, np.random.default_rng(0).normal(size=(60, 8))
     values[:, 5] -= 3 * label
     values[::7, 5] = np.nan
-    findings = Study().run(
-        table_of(np.arange(60), label, values), settings_of("svm", "mortality", pca=3), "cpu"
-    )
+    findings = Study().run(table_of(np.arange(60), label, values), settings_of("svm", "mortality", pca=3))
     assert findings.model.baseline.column == "5"
     assert findings.metrics["baseline"]["auroc"] > 0.9
 
@@ -106,7 +104,7 @@ def test_where_map_says_nothing_the_baseline_is_the_best_feature_in_either_direc
 def test_three_classes_are_told_apart_and_the_risk_is_that_of_label_one():
     label = np.arange(60) % 3
     values = 4 * np.eye(3)[label] + np.random.default_rng(0).normal(0, 0.3, (60, 3))
-    findings = Study().run(table_of(np.arange(60), label, values), settings_of("svm", "regime"), "cpu")
+    findings = Study().run(table_of(np.arange(60), label, values), settings_of("svm", "regime"))
     assert findings.metrics["confusion"] == (20 * np.eye(3)).tolist()
     assert findings.metrics["model"]["auroc"] == 1
 

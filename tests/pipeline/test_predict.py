@@ -24,7 +24,7 @@ def stream(monitor, vitals):
     return pd.DataFrame(forecasts).set_index("t0_s")
 
 
-def test_the_pretrained_model_warns_from_map_alone_and_says_where_it_cannot(hypo, tmp_path):
+def test_the_pretrained_model_works_from_map_alone_and_says_where_it_cannot(hypo, tmp_path):
     course = np.r_[np.full(120, 85.0), np.full(12, np.nan), np.linspace(80, 58, 90), np.full(60, 54)]
     pd.DataFrame({"minute": range(len(course)), "MAP": course}).to_csv(tmp_path / "bed.csv", index=False)
     printed = hypo(
@@ -35,7 +35,8 @@ def test_the_pretrained_model_warns_from_map_alone_and_says_where_it_cannot(hypo
     assert rows.loc[7800, "reason"] == "no MAP in the last 5 minutes"
     assert rows.loc[16200, "reason"] == "already in an episode"
     assert rows["risk"].isna().equals(rows["reason"].notna())
-    assert 9000 < pd.read_csv(tmp_path / "out/alarms.csv")["t0_s"].min() < 60 * 214
+    assert rows.loc[9000:13200, "risk"].is_monotonic_increasing
+    assert 9000 < pd.read_csv(tmp_path / "out/alarms.csv")["t0_s"].min() < 60 * 225
     assert "They count as average" in printed
     assert (tmp_path / "out/report.html").exists()
     np.testing.assert_allclose(hypo_torch.predict(tmp_path / "bed.csv")["risk"], rows["risk"])

@@ -22,6 +22,8 @@ def evaluate(config: Mapping[str, Any]) -> None:
     folder = RunFolder(config)
     cohort = Cohort(config, model.settings, folder)
     table = cohort.table(model.recipe)
+    if not cohort.writes:
+        return
     if not table.labelled.any():
         raise HypoError(
             f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"

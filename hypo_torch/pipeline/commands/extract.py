@@ -11,6 +11,7 @@ from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
+from hypo_torch.pipeline.ledger import understood
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.pipeline.text import file_stem
 from hypo_torch.registry import construct
@@ -38,7 +39,9 @@ def extract(config: Mapping[str, Any]) -> None:
                 cohort.ledger.note(record.name, str(error))
             else:
                 folder.write(f"plots/{stem}.png", picture)
-        cohort.ledger.use(record, stay)
+        cohort.ledger.use(record.name, understood(record, stay))
+    if not cohort.writes:
+        return
     cohort.account()
     cohort.write_records()
     folder.finish(cohort.simulated)

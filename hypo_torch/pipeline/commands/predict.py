@@ -19,6 +19,8 @@ def predict(config: Mapping[str, Any]) -> None:
     folder = RunFolder(config)
     cohort = Cohort(config, model.settings, folder)
     table = cohort.table(recipe)
+    if not cohort.writes:
+        return
     predictions = forecast(model, table)
 
     folder.write_predictions("predictions.csv", with_ineligible_times(predictions, table, recipe))

@@ -33,15 +33,17 @@ def train(config: Mapping[str, Any]) -> None:
     cohort = Cohort(config, settings, folder)
     table = cohort.table(recipe)
 
-    main = study.run(table, settings, cohort.device, console.track)
+    main = study.run(table, settings, cohort.workshop.fit_all)
     others = {}
     for name, comparison in comparisons.items():
         console.say(f"Comparison: {name}")
         try:
-            others[name] = study.run(*comparison.apply(table, settings), cohort.device, console.track)
+            others[name] = study.run(*comparison.apply(table, settings), cohort.workshop.fit_all)
         except HypoError as error:
             main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
             console.say(f"Left out: {error}")
+    if not cohort.writes:
+        return
 
     data = {"simulated": cohort.simulated, "stand_in": config["stand_in"] or table.stand_in or None}
     for name, findings in others.items():
