@@ -1,5 +1,6 @@
 """The ``hypo`` command. It imports nothing heavy until there is work to do."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -54,6 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except HypoError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         return 1
+    except BrokenPipeError:  # Whoever read our output, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130
