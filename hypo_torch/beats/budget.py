@@ -4,16 +4,15 @@ import math
 
 import torch
 
-from hypo_torch.beats.frames import tile_samples
 from hypo_torch.errors import require
 
 MEMORY_MB = 512.0
-#: A chunk is held while the next one is read, decoded and joined.
+#: A chunk is held while the next one is read, decoded and cut into frames.
 CHUNK_BYTES_PER_SAMPLE = 20
 #: What the hungriest detector takes.
 TILE_BYTES_PER_SAMPLE = 80
-#: A CPU gains nothing from a larger chunk.
-CPU_CHUNK_SAMPLES = 2**22
+#: A CPU gains nothing from a larger chunk or tile.
+CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES = 2**22, 2**21
 #: After this many chunks without running out, the sizes double again. Others may have freed their memory.
 CALM_CHUNKS = 32
 
@@ -24,9 +23,9 @@ class Budget:
     def __init__(self, memory_mb: float, device: torch.device) -> None:
         require(0 < memory_mb < math.inf, "memory_mb", "a positive number of megabytes")
         half_bytes = memory_mb * 1e6 / 2
-        most = CPU_CHUNK_SAMPLES if device.type == "cpu" else math.inf
-        self._full_chunk = min(half_bytes / CHUNK_BYTES_PER_SAMPLE, most)
-        self._full_tile = min(half_bytes / TILE_BYTES_PER_SAMPLE, tile_samples(device))
+        chunk, tile = (CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES) if device.type == "cpu" else (math.inf, math.inf)
+        self._full_chunk = min(half_bytes / CHUNK_BYTES_PER_SAMPLE, chunk)
+        self._full_tile = min(half_bytes / TILE_BYTES_PER_SAMPLE, tile)
         self._calm_chunks = 0
         self.chunk_samples = self._full_chunk
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import torch
@@ -46,12 +48,12 @@ class Piece(NamedTuple):
         return max(1, sum(frame_width(channel.fs) for channel in self.waveforms.channels))
 
 
-class Samples(NamedTuple):
-    """One channel of a chunk: its pieces end to end, and for each frame where it starts in them."""
+class Frames(NamedTuple):
+    """One channel of a chunk."""
 
     channel: Channel
-    signal: Tensor
-    starts: Tensor
+    samples: Tensor
+    """``(frames, width)``."""
     first_s: Tensor
     """The time of each frame's first sample, from the start of its minute."""
 
@@ -104,31 +106,27 @@ def in_chunks(pieces: Iterable[Piece], budget: Budget) -> Iterator[list[Piece]]:
         yield chunk
 
 
-def read_chunk(pieces: Sequence[Piece], pinned: bool) -> tuple[list[Samples], list[list[str]]]:
-    """Read pieces with like channels on to the CPU. Gives each channel, and each piece's problems."""
-    problems: list[list[str]] = [[] for _ in pieces]
-    parts = [_read_piece(piece, own) for piece, own in zip(pieces, problems, strict=True)]
-    return [_joined(channel, pinned) for channel in zip(*parts, strict=True)], problems
+def read_chunk(pieces: Sequence[Piece], pinned: bool) -> tuple[list[Frames], list[list[str]]]:
+    """Read pieces with like channels on to the CPU. Gives each channel's frames and each piece's problems."""
+    counts = [len(piece.minutes) for piece in pieces]
+    empty = partial(torch.empty, dtype=torch.float32, device="cpu", pin_memory=pinned)
+    chunk = [
+        Frames(channel, empty(sum(counts), frame_width(channel.fs)), empty(sum(counts)))
+        for channel in pieces[0].waveforms.channels
+    ]
+    rows = map(slice, accumulate(counts, initial=0), accumulate(counts))
+    return chunk, [_read_piece(piece, chunk, own) for piece, own in zip(pieces, rows, strict=True)]
 
 
-def _read_piece(piece: Piece, problems: list[str]) -> list[Samples]:
+def _read_piece(piece: Piece, chunk: Sequence[Frames], rows: slice) -> list[str]:
+    """Fill some rows of a chunk, and return the problems."""
+    problems: list[str] = []
     channels, start_s = piece.waveforms.channels, piece.waveforms.start_s
     minutes = torch.arange(piece.minutes.start, piece.minutes.stop, dtype=torch.float64, device="cpu")
     starts = [frame_starts(minutes, channel.fs, start_s) for channel in channels]
     ranges = [(int(s[0]), int(s[-1]) + frame_width(c.fs)) for s, c in zip(starts, channels, strict=True)]
-    return [
-        Samples(c, as_signal(signal), s - s[0], (start_s + s.double() / c.fs - FRAME_S * minutes).float())
-        for c, s, signal in zip(channels, starts, piece.waveforms.read(ranges, problems), strict=True)
-    ]
-
-
-def _joined(parts: Sequence[Samples], pinned: bool) -> Samples:
-    if len(parts) == 1 and not pinned:
-        return parts[0]
-    starts, length = [], 0
-    for part in parts:
-        starts.append(part.starts + length)
-        length += len(part.signal)
-    signal = torch.empty(length, dtype=parts[0].signal.dtype, device="cpu", pin_memory=pinned)
-    torch.cat([part.signal for part in parts], out=signal)
-    return Samples(parts[0].channel, signal, torch.cat(starts), torch.cat([part.first_s for part in parts]))
+    for frames, start, signal in zip(chunk, starts, piece.waveforms.read(ranges, problems), strict=True):
+        every = as_signal(signal).float().unfold(0, frames.samples.shape[-1], 1)
+        torch.index_select(every, 0, start - start[0], out=frames.samples[rows])
+        frames.first_s[rows] = start_s + start.double() / frames.channel.fs - FRAME_S * minutes
+    return problems

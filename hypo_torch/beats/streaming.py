@@ -12,8 +12,8 @@ from torch import Tensor
 
 from hypo_torch.beats.budget import Budget
 from hypo_torch.beats.channels import Detected, channel_beats
-from hypo_torch.beats.chunks import Job, Piece, Samples, in_chunks, pieces_of, read_chunk
-from hypo_torch.beats.frames import FRAME_S, cut_frames, frame_width, join, owned
+from hypo_torch.beats.chunks import Frames, Job, Piece, in_chunks, pieces_of, read_chunk
+from hypo_torch.beats.frames import FRAME_S, join, owned
 from hypo_torch.beats.fusion import Fused, fuse
 from hypo_torch.beats.problems import out_of_memory
 from hypo_torch.beats.quality import STRETCH_S
@@ -21,7 +21,7 @@ from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.records.record import Record
 
-Read = Callable[[], tuple[list[Samples], list[list[str]]]]
+Read = Callable[[], tuple[list[Frames], list[list[str]]]]
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Stream:
         finally:
             reader.shutdown(wait=False, cancel_futures=True)
 
-    def _read(self, pieces: list[Piece]) -> tuple[list[Samples], list[list[str]]]:
+    def _read(self, pieces: list[Piece]) -> tuple[list[Frames], list[list[str]]]:
         return read_chunk(pieces, pinned=self.device.type == "cuda")
 
     def _attempt(self, pieces: list[Piece], read: Read) -> bool:
@@ -104,19 +104,18 @@ class Stream:
                     self._retry(chunk)
 
     @torch.inference_mode()
-    def _fused(self, channels: list[Samples]) -> tuple[Fused, Tensor]:
+    def _fused(self, channels: list[Frames]) -> tuple[Fused, Tensor]:
         """What :func:`fuse` gives for a chunk, on the CPU."""
-        found = [self._in_tiles(samples) for samples in channels]
-        beats, quality = fuse(found, [samples.channel.kind for samples in channels])
+        found = [self._in_tiles(frames) for frames in channels]
+        beats, quality = fuse(found, [frames.channel.kind for frames in channels])
         return Fused(*(column.cpu() for column in beats)), quality.cpu()
 
-    def _in_tiles(self, samples: Samples) -> Detected:
-        channel, width = samples.channel, frame_width(samples.channel.fs)
-        signal, starts, first_s = (x.to(self.device, non_blocking=True) for x in samples[1:])
-        count = math.ceil(len(starts) / max(1, self.budget.tile_samples // width))
+    def _in_tiles(self, frames: Frames) -> Detected:
+        samples, first_s = (x.to(self.device, non_blocking=True) for x in (frames.samples, frames.first_s))
+        count = math.ceil(len(samples) / max(1, self.budget.tile_samples // samples.shape[-1]))
         tiles = [
-            channel_beats(cut_frames(signal, part, width), part_s, channel, self.settings)
-            for part, part_s in zip(starts.chunk(count), first_s.chunk(count), strict=True)
+            channel_beats(part, part_s, frames.channel, self.settings)
+            for part, part_s in zip(samples.chunk(count), first_s.chunk(count), strict=True)
         ]
         beats, pressures = (
             [join(column) for column in zip(*parts, strict=True)] for parts in zip(*tiles, strict=True)
