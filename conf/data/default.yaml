@@ -2,6 +2,12 @@ root: null   # A folder, searched recursively; one record; or a table. null is t
 cases: null  # A table of cases. null makes a case of every eligible time.
 groups: null  # Keep only the cases of these groups of that table, such as [H1,C1].
 
+# Choose records by their headers. The others are listed as skipped.
+select:
+  signals: null   # Keep those with all of these: ecg, abp, vitals (any), or a vital such as map.
+  min_hours: 0    # Keep those at least this long.
+  subjects: null  # Keep those of these patients, such as [p000020,s00033,52].
+
 admissions: null  # For task=mortality: MIMIC's admissions table, which gives times of death.
 grace_min: 15     # A death this soon after a record's end counts as at its end.
 

@@ -1,6 +1,7 @@
 """The cases table: which records to score, at which time, and what is known of the outcome."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,9 +13,11 @@ import pandas as pd
 from hypo_torch.errors import HypoError
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables import clock_times, column_key, find_column, numbers, read_table
+from hypo_torch.records.tables import clock_times, column_key, find_column, numbers, read_table, table_name
 
 _COLUMNS = ("record", "subject", "t0_s", "t0", "label", "group", "event_s")
+#: A line of a key of the 2009 Challenge: H for an episode, C for a control.
+_KEY_LINE = re.compile(r"(\w+)[ \t]+([HC][12]?)")
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,34 @@ class Case:
 
 
 def read_cases(path: Path, settings: ReadSettings) -> list[Case]:
-    """Read a CSV or Parquet table of cases, in its order. A cell that cannot be understood raises."""
+    """Read a CSV or Parquet table of cases, or a Challenge key, in its order. A bad cell raises."""
     path = path.expanduser()
     if not path.is_file():
         raise HypoError(f"{path}: no such file.\nSet data.cases to a table with a record column.")
+    if not table_name(path) and (key := _read_key(path)):
+        return key
     frame = read_table(path)
     try:
         return _cases(frame)
     except HypoError as error:
         raise HypoError(f"{path}: {error}") from error
+
+
+def _read_key(path: Path) -> list[Case]:
+    """The cases of a file of lines such as ``101<TAB>H``; none if it does not start with such a line."""
+    try:
+        lines = list(filter(None, map(str.strip, path.read_text("utf-8-sig", "replace").splitlines())))
+    except OSError as error:
+        raise HypoError(f"{path} cannot be read: {error.strerror}.\nCheck its permissions.") from error
+    cases = []
+    for line in lines:
+        if match := _KEY_LINE.fullmatch(line):
+            cases.append(Case(match[1], label=int(match[2][0] == "H"), group=match[2]))
+        elif cases:
+            raise HypoError(f"{path}: the line {line[:60]!r} is no case.\nWrite a number, a tab, and H or C.")
+        else:
+            break
+    return cases
 
 
 def _cases(frame: pd.DataFrame) -> list[Case]:

@@ -9,11 +9,11 @@ from pathlib import Path
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels import check_overrides
 from hypo_torch.records.record import Record, Skipped
+from hypo_torch.records.selection import Selection
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.table_record import describes_records, open_table
 from hypo_torch.records.tables import read_table, table_name
-from hypo_torch.records.wfdb_header import Header, read_header
-from hypo_torch.records.wfdb_record import open_wfdb
+from hypo_torch.records.wfdb_folder import NUMERICS_ENDINGS, WfdbFolder
 
 #: A record and the header or table that it was found in.
 _Found = tuple[Path, Record | Skipped]
@@ -26,15 +26,18 @@ def find_records(
 ) -> list[Record | Skipped]:
     """Describe every record under ``root``, sorted by name. No WFDB signal is read.
 
+    A waveform and its numerics are one record, whichever of them ``root`` names.
+
     Args:
         root: A folder, searched recursively; one WFDB record, with or without ``.hea``; or a table.
         exclude: Files and folders inside ``root`` to pass over, such as a run's own output.
 
     Returns:
-        A ``Skipped`` in place of each record that cannot be used. Names are unique: records that share
-        one get their path from ``root``, joined by ``__``.
+        A ``Skipped`` in place of each record that cannot be used or is not selected. Names are unique:
+        records that share one get their path from ``root``, joined by ``__``.
     """
     check_overrides(settings)
+    selection = Selection.parse(settings.select)
     root = root.expanduser().absolute()
     if _is_run(root) and (root / "trends").is_dir():
         root /= "trends"
@@ -45,7 +48,13 @@ def find_records(
         root = root.parent
     if not found:
         raise HypoError(f"{root}: no records found.\nSet data.root to a folder with {_FORMATS}.")
-    return sorted(_name_apart(found, root), key=lambda record: record.name)
+    records = (_selected(record, selection) for record in _name_apart(found, root))
+    return sorted(records, key=lambda record: record.name)
+
+
+def _selected(record: Record | Skipped, selection: Selection) -> Record | Skipped:
+    reason = selection.refusal(record) if isinstance(record, Record) else None
+    return Skipped(record.name, reason, tuple(record.aliases)) if reason else record
 
 
 def _is_run(folder: Path) -> bool:
@@ -55,8 +64,16 @@ def _is_run(folder: Path) -> bool:
 
 def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
     header = path if path.suffix == ".hea" else path.with_name(f"{path.name}.hea")
+    path = header if header.is_file() else path
+    stems = [path.name.removesuffix(end) for end in (*NUMERICS_ENDINGS, ".hea") if path.name.endswith(end)]
+    for stem in stems:
+        files = [path.with_name(stem + ending) for ending in (".hea", *NUMERICS_ENDINGS)]
+        folder = WfdbFolder([file for file in files if file.is_file()])
+        partner = folder.partners.get(files[0])
+        if partner and path in (files[0], partner):
+            return WfdbFolder([files[0], partner]).records(settings)
     if header.is_file():
-        return _open_headers([header], settings)
+        return WfdbFolder([header]).records(settings)
     if not path.exists():
         raise HypoError(
             f"{path}: no such file or folder.\nSet data.root to a folder, a WFDB record or a table."
@@ -79,7 +96,7 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
             Skipped(folder.name, f"the folder cannot be read: {error.strerror}.\nCheck its permissions."),
         )
         return
-    headers = []
+    files = []
     for entry in entries:
         path = folder / entry.name
         if (Path(os.path.realpath(path)) if entry.is_symlink() else real / entry.name) in passed:
@@ -87,33 +104,14 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
         if entry.is_dir():
             if not _is_run(path):
                 yield from _search(path, settings, passed)
-        elif path.suffix == ".hea":
-            headers.append(path)
-        elif table_name(path):
+        elif path.suffix == ".hea" or table_name(path):
+            files.append(path)
+    wfdb_folder = WfdbFolder(files)
+    yield from wfdb_folder.records(settings)
+    paired = set(wfdb_folder.partners.values())
+    for path in files:
+        if table_name(path) and path not in paired:
             yield from _open_table(path, settings, named_by_user=False)
-    yield from _open_headers([path for path in headers if not path.stem.endswith("_layout")], settings)
-
-
-def _open_headers(paths: list[Path], settings: ReadSettings) -> Iterator[_Found]:
-    """Open the headers of one folder, except those that are segments of another."""
-    headers: dict[Path, Header | HypoError] = {}
-    segments: set[str] = set()
-    for path in paths:
-        try:
-            headers[path] = header = read_header(path)
-            segments.update(name for name, _ in header.segments if name != path.stem)
-        except HypoError as error:
-            headers[path] = error
-    for path, parsed in headers.items():
-        if path.stem not in segments:
-            yield path, _open_header(path, parsed, settings)
-
-
-def _open_header(path: Path, header: Header | HypoError, settings: ReadSettings) -> Record | Skipped:
-    try:
-        return open_wfdb(header, settings) if isinstance(header, Header) else Skipped(path.stem, str(header))
-    except HypoError as error:
-        return Skipped(path.stem, str(error))
 
 
 def _open_table(path: Path, settings: ReadSettings, *, named_by_user: bool) -> Iterator[_Found]:
@@ -134,10 +132,23 @@ def _name_apart(found: list[_Found], root: Path) -> list[Record | Skipped]:
             if counts[names[i]] > 1:
                 parts = path.relative_to(root).parts
                 names[i] = "__".join((*(parts if with_file else parts[:-1]), record.name))
-    return [_renamed(record, name) for (_, record), name in zip(found, names, strict=True)]
+    records = [_renamed(record, name) for (_, record), name in zip(found, names, strict=True)]
+    counts = Counter(name for record in records for name in {record.name, *record.aliases})
+    return [_without_shared_aliases(record, counts) for record in records]
 
 
 def _renamed(record: Record | Skipped, name: str) -> Record | Skipped:
-    if isinstance(record, Record) and record.subject == record.name:
-        return replace(record, name=name, subject=name)
-    return replace(record, name=name)
+    prefix = name.removesuffix(record.name)
+    if isinstance(record, Skipped):
+        return Skipped(name, record.reason, tuple(prefix + alias for alias in record.aliases))
+    aliases = {prefix + alias: start_s for alias, start_s in record.aliases.items()}
+    subject = name if record.subject == record.name else record.subject
+    return replace(record, name=name, subject=subject, aliases=aliases)
+
+
+def _without_shared_aliases(record: Record | Skipped, counts: Counter[str]) -> Record | Skipped:
+    """A case must never reach a record by a name that another one has too."""
+    if isinstance(record, Skipped):
+        return record
+    own = {alias: s for alias, s in record.aliases.items() if alias == record.name or counts[alias] == 1}
+    return replace(record, aliases=own)

@@ -97,7 +97,8 @@ class Record:
 
 @dataclass(frozen=True)
 class Skipped:
-    """A record that cannot be used, with the cause and the remedy."""
+    """A record that cannot be used, with the cause and the remedy, and its other names."""
 
     name: str
     reason: str
+    aliases: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -11,3 +12,4 @@ class ReadSettings:
     channels: Mapping[str, str | list[str] | None] = field(default_factory=dict)
     allow_cuff: bool = False
     annotator: str | None = None
+    select: Mapping[str, Any] = field(default_factory=dict)

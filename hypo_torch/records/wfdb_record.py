@@ -20,6 +20,8 @@ from hypo_torch.records.wfdb_segments import Timeline, read_timeline
 MIN_WAVEFORM_FS = 20.0
 #: Tried in this order for a record that has no signal files.
 _ANNOTATORS = ("atr", "ari", "qrs", "ecg")
+#: Files that lack over a day, and hold under this share of what is claimed, were not merely cut short.
+_LEAST_SHARE_HELD = 0.01
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
 
@@ -66,6 +68,7 @@ class WfdbNumerics:
 class WfdbAnnotations:
     path: Path
     frame_fs: float
+    start_s: float = 0.0
 
     def read(self) -> tuple[np.ndarray, np.ndarray]:
         try:
@@ -77,7 +80,7 @@ class WfdbAnnotations:
             ) from error
         symbols = np.array(marks.symbol, dtype=str)
         is_beat = np.isin(symbols, _BEAT_SYMBOLS)
-        return marks.sample[is_beat] / (marks.fs or self.frame_fs), symbols[is_beat] == "N"
+        return self.start_s + marks.sample[is_beat] / (marks.fs or self.frame_fs), symbols[is_beat] == "N"
 
 
 def open_wfdb(header: Header, settings: ReadSettings) -> Record:
@@ -85,14 +88,16 @@ def open_wfdb(header: Header, settings: ReadSettings) -> Record:
     timeline = read_timeline(header)
     period_s = _period_s(header.fs)
     duration_s = timeline.frames / header.fs if period_s < 1 else timeline.frames * period_s
-    if duration_s > MAX_DURATION_S:
-        raise HypoError(
-            f"{header.path.name} claims {duration_s / 86_400:.0f} days.\nCorrect its rate or its length."
-        )
+    _check_length(header, timeline)
     name, signals, signal_files = header.path.stem, timeline.signals, timeline.signal_files
     names = tuple(signal.name for signal in signals)
     record = Record(
-        name, subject_of(name), duration_s, timeline.header_files, header.start, channel_names=names
+        name,
+        subject_of(name, header.path.parent),
+        duration_s,
+        timeline.header_files,
+        header.start,
+        channel_names=names,
     )
 
     if settings.annotator or not any(file.is_file() for file in signal_files):
@@ -104,7 +109,7 @@ def open_wfdb(header: Header, settings: ReadSettings) -> Record:
         raise HypoError("it holds no samples.\nFetch it again, or leave it out.")
 
     record = replace(record, files=record.files + signal_files)
-    if header.fs * max(signal.samples_per_frame for signal in signals) < MIN_WAVEFORM_FS:
+    if holds_vitals(header.fs, signals):
         vitals = {vital: signals[i] for vital, i in find_vitals(names, settings).items()}
         return replace(record, numerics=WfdbNumerics(timeline, period_s, vitals))
     kinds = find_waveforms(names, [signal.unit for signal in signals], settings)
@@ -114,6 +119,28 @@ def open_wfdb(header: Header, settings: ReadSettings) -> Record:
         for signal, kind in zip(used, kinds.values(), strict=True)
     )
     return replace(record, waveforms=WfdbWaveforms(timeline, header.fs, used, channels))
+
+
+def holds_vitals(frame_fs: float, signals: Sequence[Signal]) -> bool:
+    return frame_fs * max((signal.samples_per_frame for signal in signals), default=1) < MIN_WAVEFORM_FS
+
+
+def _check_length(header: Header, timeline: Timeline) -> None:
+    """Refuse a length that no stay has, or that the signal files come nowhere near."""
+    frames_a_day = header.fs * 86_400
+    claim = max(timeline.frames, header.frames or 0)
+    remedy = "Fetch the record again, or correct its rate or its length."
+    if claim / header.fs > MAX_DURATION_S:
+        raise HypoError(f"{header.path.name} claims {claim / frames_a_day:.0f} days.\n{remedy}")
+    claimed = held = 0
+    for segment in timeline.segments if claim > frames_a_day else ():
+        if (room := segment.room_frames()) is not None:
+            claimed += segment.last - segment.first
+            held += min(room, segment.last - segment.first)
+    if claimed - held > frames_a_day and held < _LEAST_SHARE_HELD * claimed:
+        raise HypoError(
+            f"{header.path.name} claims {claimed} samples, and its files have room for {held}.\n{remedy}"
+        )
 
 
 def _period_s(fs: float) -> float:

@@ -1,7 +1,7 @@
 """A range of one WFDB segment, from its signal files to float32.
 
 The common formats are decoded here, since wfdb parses the header again on every read and converts through
-float64. It decodes the rest, FLAC included.
+float64. It decodes the rare ones.
 """
 
 from collections import defaultdict
@@ -13,10 +13,13 @@ import numpy as np
 import wfdb
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.wfdb_flac import FLAC_FORMATS, read_flac
 from hypo_torch.records.wfdb_header import Header, Signal
 
 #: For each format that we decode: the bits of a sample, and the value that stands for no sample.
 _FORMATS = {16: (16, -32768), 80: (8, -128), 212: (12, -2048)}
+#: FLAC needs at least 10 bytes for a flat block of 4,096 samples.
+_LEAST_FLAC_BITS = 0.02
 
 
 class Request(NamedTuple):
@@ -32,14 +35,20 @@ def count_frames(header: Header) -> int:
     if header.frames or not header.signals:
         return header.frames or 0
     signal = header.signals[0]
-    path = header.path.with_name(signal.file)
-    if not path.is_file():
-        return 0
-    if signal.format not in _FORMATS:
+    if signal.format not in _FORMATS and header.path.with_name(signal.file).is_file():
         raise HypoError(f"{header.path.name} gives no length.\nAdd the number of samples to its first line.")
-    bits, _ = _FORMATS[signal.format]
+    return room_frames(header, signal) or 0
+
+
+def room_frames(header: Header, signal: Signal) -> int | None:
+    """The most frames that a signal's file can hold, by its size; None if it is absent."""
+    try:
+        size = header.path.with_name(signal.file).stat().st_size
+    except OSError:
+        return None
+    bits = _LEAST_FLAC_BITS if signal.format in FLAC_FORMATS else _FORMATS.get(signal.format, (8,))[0]
     width = sum(other.samples_per_frame for other in header.signals if other.file == signal.file)
-    return max(path.stat().st_size - signal.offset_bytes, 0) * 8 // (bits * width)
+    return int(max(size - signal.offset_bytes, 0) * 8 // (bits * width))
 
 
 def fill(header: Header, frames: int, requests: Sequence[Request]) -> list[str]:
@@ -56,6 +65,8 @@ def fill(header: Header, frames: int, requests: Sequence[Request]) -> list[str]:
             problems.append(f"{file} is missing.")
         elif group[0].signal.format in _FORMATS:
             problems += _fill_directly(header, frames, group, first, last)
+        elif group[0].signal.format in FLAC_FORMATS:
+            problems += _fill_from_flac(header, frames, group, first, last)
         else:
             problems += _fill_with_wfdb(header, group, first, last)
     return problems
@@ -77,13 +88,38 @@ def _fill_directly(header: Header, frames: int, group: list[Request], first: int
     for signal, first_sample, out in group:
         column = sum(widths[: in_file.index(signal)])
         samples = table[:, column : column + signal.samples_per_frame].reshape(-1)
-        samples = samples[first_sample - first * signal.samples_per_frame :][: len(out)]
-        out = out[: len(samples)]
-        out[:] = samples
-        out[out == _FORMATS[signal.format][1]] = np.nan
-        out -= signal.baseline
-        out /= signal.gain
+        _calibrate(
+            samples[first_sample - first * signal.samples_per_frame :],
+            _FORMATS[signal.format][1],
+            signal,
+            out,
+        )
     return [f"{lead.file} is shorter than its header says."] if len(table) < stop - start else []
+
+
+def _fill_from_flac(header: Header, frames: int, group: list[Request], first: int, last: int) -> list[str]:
+    lead = group[0].signal
+    in_file = [signal for signal in header.signals if signal.file == lead.file]
+    start, stop = first + lead.skew_frames, min(last + lead.skew_frames, frames)
+    if stop <= start:
+        return []
+    # The signals of a FLAC file share one rate, and its offset counts samples.
+    step, offset = lead.samples_per_frame, in_file[0].offset_bytes
+    path = header.path.with_name(lead.file)
+    digits, problems = read_flac(path, len(in_file), offset + start * step, offset + stop * step)
+    for signal, first_sample, out in group:
+        samples = digits[first_sample - first * step :, in_file.index(signal)]
+        _calibrate(samples, FLAC_FORMATS[lead.format], signal, out)
+    return problems
+
+
+def _calibrate(digits: np.ndarray, no_sample: int, signal: Signal, out: np.ndarray) -> None:
+    """Write digits into ``out`` in the signal's unit, as far as both reach."""
+    out = out[: len(digits)]
+    out[:] = digits[: len(out)]
+    out[out == no_sample] = np.nan
+    out -= signal.baseline
+    out /= signal.gain
 
 
 def _read_digits(path: Path, signal: Signal, start: int, stop: int) -> np.ndarray:
@@ -121,7 +157,7 @@ def _fill_with_wfdb(header: Header, group: list[Request], first: int, last: int)
         record = wfdb.rdrecord(
             str(header.path.with_suffix("")), first, last, columns, smooth_frames=False, return_res=32
         )
-    except Exception as error:  # wfdb and libsndfile raise many types on a damaged file.
+    except Exception as error:  # wfdb raises many types on a damaged file.
         return [f"{group[0].signal.file} cannot be decoded: {error}."]
     for signal, first_sample, out in group:
         samples = record.e_p_signal[columns.index(header.signals.index(signal))]

@@ -1,5 +1,6 @@
 """A WFDB record as segments on one time line. A plain record is a single segment."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.wfdb_header import Header, Signal, read_header
-from hypo_torch.records.wfdb_samples import Request, count_frames, fill
+from hypo_torch.records.wfdb_samples import Request, count_frames, fill, room_frames
 
 _GAP = "~"
 
@@ -25,6 +26,12 @@ class Segment:
     def find(self, signal: Signal) -> Signal | None:
         """This segment's line for a signal, whose column and gain change between segments."""
         return next((own for own in self.header.signals if own.key == signal.key), None)
+
+    def room_frames(self) -> int | None:
+        """The most frames that one of its files can hold; None if none is there."""
+        by_file = {signal.file: signal for signal in self.header.signals}
+        rooms = (room_frames(self.header, signal) for signal in by_file.values())
+        return max((room for room in rooms if room is not None), default=None)
 
 
 @dataclass(frozen=True)
@@ -105,10 +112,12 @@ def read_timeline(header: Header) -> Timeline:
         files.append(header.path.with_name(f"{name}.hea"))
         try:
             part = read_header(files[-1])
-        except HypoError:
-            damage.append(f"{name}.hea is missing or unreadable.")
+        except HypoError as error:
+            damage.append(str(error).splitlines()[0] if files[-1].exists() else f"{name}.hea is missing.")
             continue
-        if frames:
+        if frames and not math.isclose(part.fs, header.fs, rel_tol=1e-3):
+            damage.append(f"{name}.hea has another rate than {header.path.name}.")
+        elif frames:
             segments.append(Segment(part, first, position))
         else:
             layout += part.signals

@@ -41,7 +41,7 @@ def assert_same(ours, theirs):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
 
 
-@pytest.fixture(scope="module", params=["16", "80", "212", "24", "516"])
+@pytest.fixture(scope="module", params=["16", "80", "212", "24", "508", "516", "524"])
 def written(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wfdb")
     expected = write(folder, "r", fmt=request.param)
@@ -106,7 +106,7 @@ def test_segments_are_matched_by_name_across_gaps_and_damage(tmp_path):
     assert waveforms.stretches() == [(50 / 125, 252 / 125), (353 / 125, 454 / 125)]
     assert problems == [
         "m.hea lists 5 of its 7 segments.",
-        "lost.hea is missing or unreadable.",
+        "lost.hea is missing.",
         "c.dat is missing.",
     ]
 
@@ -150,7 +150,7 @@ def test_real_waveforms_agree_with_wfdb(data, name):
     record = open_one(data / name)
     channels = record.waveforms.channels
     problems = []
-    ours = record.waveforms.read([(0, round(record.duration_s * c.fs)) for c in channels], problems)
+    ours = record.waveforms.read([(0, round(theirs.sig_len / theirs.fs * c.fs)) for c in channels], problems)
     for channel, samples in zip(channels, ours, strict=True):
         column = [name.strip() for name in theirs.sig_name].index(channel.name)
         assert_same(samples, theirs.e_p_signal[column])
@@ -160,4 +160,4 @@ def test_real_waveforms_agree_with_wfdb(data, name):
 def test_real_numerics_lose_their_zeros(data):
     record = open_one(data / "mimic-samples/s00001/s00001-2896-10-10-00-31n")
     map_mmhg = record.numerics.read([]).values["map"]
-    assert (record.subject, len(map_mmhg), np.isnan(map_mmhg).sum()) == ("s00001", 1936, 1928)
+    assert (record.subject, len(map_mmhg), np.isnan(map_mmhg).sum()) == ("p000001", 1936, 1928)
