@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -18,7 +19,12 @@ from hypo_torch.records.record import Channel, Record
 
 MAX_DURATION_S = 3600
 _INK, _BEAT, _PULSE, _EARLY = "#222222", "#0072B2", "#009E73", "#D55E00"
-_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+}
 
 
 @dataclass(frozen=True)

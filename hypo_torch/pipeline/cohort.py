@@ -68,9 +68,10 @@ class Cohort:
         tables = filter(None, [table, admissions_table])
         found = find_records(self._root, reading, exclude=[folder.path, cache, *tables])
         self.records = [record for record in found if isinstance(record, Record)]
-        self._skipped = {record.name for record in found if isinstance(record, Skipped)}
+        self._skipped: set[str] = set()
         for record in found:
             if isinstance(record, Skipped):
+                self._skipped |= {record.name, *record.aliases}
                 self.ledger.note(record.name, record.reason)
         self._listed = None if cases is None else self._match(cases)
         if admissions is not None:

@@ -81,10 +81,17 @@ def _fill_directly(header: Header, frames: int, group: list[Request], first: int
     if stop <= start:
         return []
     try:
-        digits = _read_digits(header.path.with_name(lead.file), in_file[0], start * width, stop * width)
+        raw = _read_bytes(header.path.with_name(lead.file), in_file[0], start * width, stop * width)
     except OSError as error:
         return [f"{lead.file} cannot be read: {error.strerror}."]
-    table = digits[: len(digits) // width * width].reshape(-1, width)
+    if lead.format == 212 and widths == [1, 1]:
+        # The usual layout of this format, in which one signal can be decoded without the other.
+        table = np.empty((2, len(raw) // 3), np.int16).T
+        for column in {in_file.index(request.signal) for request in group}:
+            _unpack_212(raw, column, table[:, column])
+    else:
+        digits = _digits(raw, lead.format)[start * width % 2 :]
+        table = digits[: len(digits) // width * width].reshape(-1, width)
     for signal, first_sample, out in group:
         column = sum(widths[: in_file.index(signal)])
         samples = table[:, column : column + signal.samples_per_frame].reshape(-1)
@@ -122,33 +129,37 @@ def _calibrate(digits: np.ndarray, no_sample: int, signal: Signal, out: np.ndarr
     out /= signal.gain
 
 
-def _read_digits(path: Path, signal: Signal, start: int, stop: int) -> np.ndarray:
-    """Samples ``[start, stop)`` of a file, counted across its signals; fewer if it ends early."""
+def _read_bytes(path: Path, signal: Signal, start: int, stop: int) -> bytes:
+    """The bytes of samples ``[start, stop)``, counted across a file's signals; fewer if it ends early."""
     bits, _ = _FORMATS[signal.format]
     # Format 212 packs two samples in three bytes, so a read starts on an even sample.
     odd = start % 2
     with path.open("rb") as file:
         file.seek(signal.offset_bytes + (start - odd) * bits // 8)
-        raw = file.read(-(-(stop - start + odd) * bits // 8))
-    count = len(raw) * 8 // bits
-    if signal.format == 16:
-        digits = np.frombuffer(raw, "<i2", count)
-    elif signal.format == 80:
-        digits = (np.frombuffer(raw, np.uint8) ^ 0x80).view(np.int8)
-    else:
-        digits = _unpack_212(raw, count)
-    return digits[odd:]
+        return file.read(-(-(stop - start + odd) * bits // 8))
 
 
-def _unpack_212(raw: bytes, count: int) -> np.ndarray:
-    digits = np.empty(count, np.int16)
-    if count:
-        # The middle byte of each three holds the top four bits of both samples.
-        even = np.ndarray((count + 1) // 2, "<i2", raw, offset=0, strides=3).astype(np.int16)
-        odd = np.ndarray(count // 2, ">i2", raw, offset=1, strides=3).astype(np.int16)
-        digits[0::2] = even << 4 >> 4
-        digits[1::2] = (odd >> 4 & -256) | (odd & 255)
+def _digits(raw: bytes, file_format: int) -> np.ndarray:
+    if file_format == 16:
+        return np.frombuffer(raw, "<i2", len(raw) // 2)
+    if file_format == 80:
+        return (np.frombuffer(raw, np.uint8) ^ 0x80).view(np.int8)
+    digits = np.empty(len(raw) * 2 // 3, np.int16)
+    for second in (0, 1):
+        _unpack_212(raw, second, digits[second::2])
     return digits
+
+
+def _unpack_212(raw: bytes, second: int, out: np.ndarray) -> None:
+    """Decode the first or the second sample of every three bytes, whose middle one holds both top halves."""
+    if not len(out):
+        return
+    out[:] = np.ndarray(len(out), ">i2" if second else "<i2", raw, offset=second, strides=3)
+    if second:
+        out[:] = (out >> 4 & -256) | (out & 255)
+    else:
+        out <<= 4
+        out >>= 4
 
 
 def _fill_with_wfdb(header: Header, group: list[Request], first: int, last: int) -> list[str]:
@@ -157,6 +168,10 @@ def _fill_with_wfdb(header: Header, group: list[Request], first: int, last: int)
         record = wfdb.rdrecord(
             str(header.path.with_suffix("")), first, last, columns, smooth_frames=False, return_res=32
         )
+    except MemoryError:
+        raise
+    except OSError as error:
+        return [f"{group[0].signal.file} cannot be read: {error.strerror}."]
     except Exception as error:  # wfdb raises many types on a damaged file.
         return [f"{group[0].signal.file} cannot be decoded: {error}."]
     for signal, first_sample, out in group:

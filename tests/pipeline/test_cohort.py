@@ -55,8 +55,8 @@ def mimic(tmp_path):
 def test_admissions_give_pairs_and_reasons(cases_of, mimic):
     cases, reasons = cases_of(*mimic)
     assert cases[["subject", "t0_s", "label"]].to_numpy().tolist() == [
-        ["s00020", 5400, 0],
-        ["s00020", 18_000, 1],
+        ["p000020", 5400, 0],
+        ["p000020", 18_000, 1],
     ]
     assert reasons.tolist() == [
         "",
