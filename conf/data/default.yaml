@@ -27,6 +27,15 @@ channels:
   cuff_map: null
 allow_cuff: false  # Let cuff pressure stand in for a missing arterial line.
 annotator: null    # Take beats from WFDB annotation files with this extension, such as atr.
+fs: null           # The rate in Hz of a waveform table that has no time column.
+hold_min: 0        # How many minutes a monitor's reading stands for, where readings are sparse.
+
+# What a table leaves open. A table that needs one of these is refused until it is set.
+time_column: null    # The name of the time column, where it is not found by its usual spellings.
+time_unit: null      # ms, s, min, h, epoch_s or epoch_ms, for numbers whose heading has no unit.
+day_first: null      # true reads 01/02/2024 as 1 February, and false as 2 January.
+pressure_unit: null  # mmHg or kPa, for pressures whose heading has no unit.
+encoding: null       # Such as cp1251, for text that is not UTF-8, UTF-16 or Windows-1252.
 
 simulated:
   patients: 24

@@ -13,3 +13,10 @@ class ReadSettings:
     allow_cuff: bool = False
     annotator: str | None = None
     select: Mapping[str, Any] = field(default_factory=dict)
+    fs: float | None = None
+    hold_min: float = 0
+    time_column: str | None = None
+    time_unit: str | None = None
+    day_first: bool | None = None
+    pressure_unit: str | None = None
+    encoding: str | None = None
