@@ -21,7 +21,8 @@ from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.evaluation.splits import subject_folds
 from hypo_torch.evaluation.validation import fit_forecaster
-from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.table import CaseTable
 from hypo_torch.files import write_atomically
 from hypo_torch.models.forecaster import SETTINGS, fingerprints
 from hypo_torch.models.storage import PRETRAINED, model_files

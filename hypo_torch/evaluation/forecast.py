@@ -8,7 +8,8 @@ import torch
 
 from hypo_torch.errors import require
 from hypo_torch.evaluation.decisions import Decision
-from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.registry import construct
 from hypo_torch.tasks.ahe import Ahe

@@ -10,7 +10,7 @@ import torch
 from hypo_torch.beats.stay import PLAUSIBLE, Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.evaluation.forecast import recipe_at, stored_decision
-from hypo_torch.features.table import FALLBACK_MIN
+from hypo_torch.features.recipe import FALLBACK_MIN
 from hypo_torch.models.storage import load_model
 from hypo_torch.records.cases import Case
 from hypo_torch.records.record import VITALS

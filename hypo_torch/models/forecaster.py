@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.learner import Learner
 

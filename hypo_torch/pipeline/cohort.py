@@ -9,7 +9,8 @@ from typing import Any
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
-from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.table import CaseTable
 from hypo_torch.pipeline.ledger import UNLISTED, Ledger
 from hypo_torch.pipeline.machine import cache_folder
 from hypo_torch.pipeline.run_folder import RunFolder, is_finished

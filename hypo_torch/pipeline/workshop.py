@@ -17,7 +17,8 @@ from hypo_torch.beats.reading import Outcome, read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError, require
 from hypo_torch.evaluation.validation import fit_forecaster
-from hypo_torch.features.table import CaseTable, Recipe
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Settings
 from hypo_torch.pipeline import console, entries

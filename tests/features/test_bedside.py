@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from hypo_torch.features.bedside import Bedside
-from hypo_torch.features.table import Recipe
+from hypo_torch.features.recipe import Recipe
 from hypo_torch.tasks.ahe import Ahe
 from tests import made_up
 

@@ -8,7 +8,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from hypo_torch.errors import HypoError
-from hypo_torch.features.table import Recipe
+from hypo_torch.features.recipe import Recipe
 from hypo_torch.pipeline.cohort import Cohort
 from hypo_torch.pipeline.run_folder import RunFolder
 from hypo_torch.tasks.task import UNKNOWN

@@ -9,7 +9,7 @@ import pytest
 from omegaconf import OmegaConf
 from sklearn.metrics import roc_auc_score
 
-from hypo_torch.features.table import Recipe
+from hypo_torch.features.recipe import Recipe
 from hypo_torch.models.storage import load_model
 from hypo_torch.records.simulator import simulate_cohort
 from tests import made_up

@@ -10,7 +10,7 @@ from hypo_torch.evaluation.comparisons import Comparison
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.evaluation.paired import paired_tests
 from hypo_torch.evaluation.study import Findings, Study
-from hypo_torch.features.table import Recipe
+from hypo_torch.features.recipe import Recipe
 from hypo_torch.models.forecaster import SETTINGS
 from hypo_torch.models.storage import model_files
 from hypo_torch.pipeline import console
