@@ -1,6 +1,5 @@
 """A command's records: found, matched with the cases table, read, and turned into cases."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,13 +10,14 @@ from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.features.recipe import Recipe
 from hypo_torch.features.table import CaseTable
-from hypo_torch.pipeline.ledger import UNLISTED, Ledger
+from hypo_torch.pipeline.ledger import Ledger
 from hypo_torch.pipeline.machine import cache_folder
+from hypo_torch.pipeline.matching import join_deaths, kept_groups, match_cases
 from hypo_torch.pipeline.run_folder import RunFolder, is_finished
 from hypo_torch.pipeline.simulated import SimulatedCohort
 from hypo_torch.pipeline.workshop import Workshop
 from hypo_torch.records.admissions import Admissions
-from hypo_torch.records.cases import Case, read_cases, resolve_t0
+from hypo_torch.records.cases import Case, read_cases
 from hypo_torch.records.channels import no_pressure_reason
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record, Skipped
@@ -41,42 +41,24 @@ class Cohort:
         reading = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
         self.workshop = Workshop(config, reading, construct(BeatSettings, "beats", settings["beats"]))
         task = settings.get("task")
-        from_table = task is not None and build(TASKS, "task", task).labels_from_table
-        table, admissions_table = _path(data["cases"]), _path(data["admissions"])
-        admissions = None
-        if admissions_table is not None:
-            require(
-                task is None or task["name"] == "mortality", "data.admissions", "null unless task=mortality"
-            )
-            grace_min = data["grace_min"]
-            require(isinstance(grace_min, int | float) and grace_min >= 0, "data.grace_min", "0 or more")
-            admissions = Admissions.read(admissions_table)
-        if self.simulated:
-            own = dict(data["simulated"])
-            listed = own.pop("listed")
-            require(isinstance(listed, bool), "data.simulated.listed", "true or false")
-            own["outcome"] = own["outcome"] or (task["name"] if task else "ahe")
-            self._root = construct(SimulatedCohort, "data.simulated", own).folder(cache)
-            if table is None and (listed or from_table):
-                table = self._root / ".truth" / "cases.csv"
-        else:
-            self._root = Path(str(data["root"]))
-        cases = None if table is None else read_cases(table, reading)
-        if cases and from_table and any(case.label is not None for case in cases):
-            # A stand-in must not fill the gaps among true labels.
-            cases = [replace(case, label=UNKNOWN) if case.label is None else case for case in cases]
-        self._groups = _groups(data["groups"], cases)
-        tables = filter(None, [table, admissions_table])
+        admissions = _admissions(data, task)
+        self._root, table = _sources(data, task, cache)
+        cases = None if table is None else _cases(table, reading, task)
+        groups = kept_groups(data["groups"], cases)
+
+        tables = filter(None, [table, _path(data["admissions"])])
         found = find_records(self._root, reading, exclude=[folder.path, cache, *tables])
-        self.records = [record for record in found if isinstance(record, Record)]
-        self._skipped: set[str] = set()
         for record in found:
             if isinstance(record, Skipped):
-                self._skipped |= {record.name, *record.aliases}
                 self.ledger.note(record.name, record.reason)
-        self._listed = None if cases is None else self._match(cases)
+        self.records = [record for record in found if isinstance(record, Record)]
+        self._listed: dict[str, list[Case]] | None = None
+        if cases is not None:
+            self.records, self._listed = match_cases(cases, found, groups, self._root, self.ledger)
         if admissions is not None:
-            self._listed = self._join_deaths(admissions, data["grace_min"])
+            self.records, self._listed = join_deaths(
+                self.records, self._listed, admissions, data["grace_min"], self.ledger
+            )
 
     @property
     def writes(self) -> bool:
@@ -92,7 +74,7 @@ class Cohort:
     def table(self, recipe: Recipe) -> CaseTable:
         """The cases of all usable records, with their features."""
         if recipe.task.needs_map:
-            self._keep({record.name: no_pressure_reason(record) for record in self.records})
+            self._leave_out_those_without_pressure()
         tables = []
         for record, table, problems, facts in self.workshop.rows(self.records, recipe, self._listed):
             self.ledger.note(record.name, *problems)
@@ -114,86 +96,50 @@ class Cohort:
     def write_records(self) -> None:
         self._folder.write_csv("records.csv", self.ledger.frame())
 
-    def _keep(self, reasons: Mapping[str, str | None]) -> None:
-        """Leave out each record that has a reason."""
+    def _leave_out_those_without_pressure(self) -> None:
+        reasons = {record.name: reason for record in self.records if (reason := no_pressure_reason(record))}
         for name, reason in reasons.items():
-            if reason:
-                self.ledger.note(name, reason)
-        self.records = [record for record in self.records if not reasons[record.name]]
-
-    def _match(self, cases: list[Case]) -> dict[str, list[Case]]:
-        """Give each record its rows of the cases table, and the subject that they name."""
-        by_name = {alias: record for record in self.records for alias in (*record.aliases, record.name)}
-        listed: dict[str, list[Case]] = defaultdict(list)
-        mentioned = set()
-        for case in cases:
-            spellings = (case.record, case.record.replace("/", "__"), case.record.rpartition("/")[2])
-            name = next((name for name in spellings if name in by_name or name in self._skipped), None)
-            if name is None:
-                self.ledger.note(
-                    case.record, f"in the cases table, but not found in {self._root}. Check its name."
-                )
-            elif record := by_name.get(name):
-                mentioned.add(record.name)
-                if self._groups and case.group not in self._groups:
-                    self.ledger.note(
-                        record.name, f"its group, {case.group or 'none'}, is not in data.groups."
-                    )
-                    continue
-                try:
-                    listed[record.name].append(_located(replace(case, record=name), record))
-                except HypoError as error:
-                    self.ledger.note(record.name, str(error))
-        self._keep({record.name: None if record.name in mentioned else UNLISTED for record in self.records})
-        self.records = [_with_subject(r, listed[r.name]) for r in self.records if listed[r.name]]
-        return listed
-
-    def _join_deaths(self, admissions: Admissions, grace_min: float) -> dict[str, list[Case]]:
-        """Give each case with no ``event_s`` its subject's death. Without one, only a labelled case stays."""
-        listed: dict[str, list[Case]] = defaultdict(list)
-        for record in self.records:
-            for case in self._listed[record.name] if self._listed else [Case(record.name)]:
-                try:
-                    if case.event_s is None:
-                        case = replace(case, event_s=admissions.event_s(record, grace_min))
-                except HypoError as error:
-                    if case.label in (None, UNKNOWN):
-                        self.ledger.note(record.name, str(error))
-                        continue
-                listed[record.name].append(case)
-        self.records = [record for record in self.records if listed[record.name]]
-        return listed
+            self.ledger.note(name, reason)
+        self.records = [record for record in self.records if record.name not in reasons]
 
 
 def _path(setting: object) -> Path | None:
     return None if setting is None else Path(str(setting)).expanduser()
 
 
-def _groups(wanted: object, cases: list[Case] | None) -> set[str]:
-    """The groups that ``data.groups`` keeps; empty to keep every case."""
-    if wanted is None:
-        return set()
-    groups = set(map(str, wanted if isinstance(wanted, list | tuple) else [wanted]))
-    known = {case.group for case in cases or () if case.group}
-    if not known:
-        raise HypoError(
-            "data.groups: no case has a group.\n"
-            "Give data.cases=FILE with a group column, or, if simulated, data.simulated.listed=true."
-        )
-    require(groups and groups <= known, "data.groups", f"a list of some of {', '.join(sorted(known))}")
-    return groups
+def _admissions(data: Mapping[str, Any], task: Mapping[str, Any] | None) -> Admissions | None:
+    if (path := _path(data["admissions"])) is None:
+        return None
+    require(task is None or task["name"] == "mortality", "data.admissions", "null unless task=mortality")
+    grace_min = data["grace_min"]
+    require(isinstance(grace_min, int | float) and grace_min >= 0, "data.grace_min", "0 or more")
+    return Admissions.read(path)
 
 
-def _located(case: Case, record: Record) -> Case:
-    event_s = None if case.event_s is None else case.event_s + record.aliases.get(case.record, 0.0)
-    return replace(case, t0_s=resolve_t0(case, record), event_s=event_s)
+def _sources(
+    data: Mapping[str, Any], task: Mapping[str, Any] | None, cache: Path
+) -> tuple[Path, Path | None]:
+    """Where the records are, and the cases table if there is one. With no root, both can be simulated."""
+    table = _path(data["cases"])
+    if data["root"] is not None:
+        return Path(str(data["root"])), table
+    own = dict(data["simulated"])
+    listed = own.pop("listed")
+    require(isinstance(listed, bool), "data.simulated.listed", "true or false")
+    own["outcome"] = own["outcome"] or (task["name"] if task else "ahe")
+    root = construct(SimulatedCohort, "data.simulated", own).folder(cache)
+    if table is None and (listed or _labels_from_table(task)):
+        table = root / ".truth" / "cases.csv"
+    return root, table
 
 
-def _with_subject(record: Record, cases: list[Case]) -> Record:
-    subjects = sorted({case.subject for case in cases if case.subject})
-    if len(subjects) > 1:
-        raise HypoError(
-            f"{record.name}: the cases table gives it more than one subject: {', '.join(subjects)}.\n"
-            "Correct the table, or the record could be on both sides of a split."
-        )
-    return replace(record, subject=subjects[0]) if subjects else record
+def _cases(table: Path, reading: ReadSettings, task: Mapping[str, Any] | None) -> list[Case]:
+    cases = read_cases(table, reading)
+    if _labels_from_table(task) and any(case.label is not None for case in cases):
+        # A stand-in must not fill the gaps among true labels.
+        return [replace(case, label=UNKNOWN) if case.label is None else case for case in cases]
+    return cases
+
+
+def _labels_from_table(task: Mapping[str, Any] | None) -> bool:
+    return task is not None and build(TASKS, "task", task).labels_from_table
