@@ -13,7 +13,10 @@ from hypo_torch.features.needs import Needs
 
 @dataclass(frozen=True)
 class Demographics:
-    """Numeric columns of the cases table, under their lower-case names. One that it lacks is NaN."""
+    """Numeric columns of the cases table, under their lower-case names. One that it lacks is NaN.
+
+    A record has one value of each: that of its earliest case that gives one.
+    """
 
     columns: Sequence[str] = ("age", "gender", "weight")
 

@@ -61,7 +61,7 @@ class Recipe:
         for name, feature_set in self.feature_sets.items():
             feature_set.needs.check(stay, name)
         if listed:
-            stay = replace(stay, facts={name: value for case in listed for name, value in case.extra.items()})
+            stay = replace(stay, facts=_facts(listed))
         cases = self.task.cases(stay, listed)
         # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
         minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()
@@ -109,6 +109,12 @@ class Recipe:
                 taken = table.labelled & (np.arange(len(table)) % len(self.shifts_mmhg) == turn)
                 tables.append(replace(table[taken], timelines={}))
         return CaseTable.join(tables) if tables else None
+
+
+def _facts(listed: Sequence[Case]) -> dict[str, float]:
+    """Each column's value at the earliest case that gives one, as a later value may show the outcome."""
+    latest_first = sorted(listed, key=lambda case: case.t0_s or 0.0, reverse=True)
+    return {name: value for case in latest_first for name, value in case.extra.items()}
 
 
 def recent_map(map_mmhg: Tensor, minute: Tensor) -> Tensor:

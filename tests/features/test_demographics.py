@@ -6,6 +6,9 @@ import torch
 
 from hypo_torch import HypoError
 from hypo_torch.features.demographics import Demographics
+from hypo_torch.features.recipe import Recipe
+from hypo_torch.records.cases import Case
+from hypo_torch.tasks.ahe import Ahe
 from tests import made_up
 
 
@@ -21,3 +24,11 @@ def test_facts_become_columns_and_absent_ones_are_missing():
 def test_bad_columns_are_refused(columns):
     with pytest.raises(HypoError, match=r"features\.demographics\.columns"):
         Demographics(columns)
+
+
+def test_a_later_case_gives_no_value_to_an_earlier_one():
+    stay = made_up.stay(map=[70] * 200)
+    early, late = (Case(stay.name, t0_s=t0_s, extra={"sofa": sofa}) for t0_s, sofa in ((3600, 2), (9000, 14)))
+    recipe = Recipe(Ahe(), {"demographics": Demographics(["sofa"])})
+    for listed in ([early, late], [late, early]):
+        assert recipe.table(stay, listed).values.tolist() == [[2], [2]]
