@@ -43,15 +43,17 @@ class Decision:
         return with_alarms(predictions, self.silence_min) if table.continuous else predictions
 
     def ranked(self, predictions: pd.DataFrame) -> pd.DataFrame:
-        """Call the riskiest cases positive, as many as ``positives`` allows."""
+        """Call the riskiest cases positive, as many as ``positives`` allows. Other classes stay."""
         if self.positives is None:
             return predictions
         bounds = np.atleast_1d(self.positives)
         calls = {}
         for prefix in ("", "baseline_"):
             rank = predictions[f"{prefix}risk"].rank(method="first", ascending=False)
-            count = np.clip(predictions[f"{prefix}predicted"].sum(), bounds[0], bounds[-1])
-            calls[f"{prefix}predicted"] = (rank <= count).astype(float).where(rank.notna())
+            predicted = predictions[f"{prefix}predicted"]
+            count = np.clip((predicted == 1).sum(), bounds[0], bounds[-1])
+            called = predicted.mask(predicted == 1, 0).mask(rank <= count, 1)
+            calls[f"{prefix}predicted"] = called.astype(float).where(rank.notna())
         return predictions.assign(**calls)
 
 

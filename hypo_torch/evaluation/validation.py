@@ -1,7 +1,5 @@
 """Fitting a whole model."""
 
-from typing import Any
-
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
@@ -27,12 +25,11 @@ def fit_forecaster(
     decision = construct(Decision, "decision", settings["decision"])
     baseline = Baseline.fit(table, from_map=TASKS[settings["task"]["name"]].needs_map)
     learner, held_out = None, baseline.risk(table)
-    selector: Any = search(table, settings, device, track)
+    selector = search(table, settings, device, track)
     if settings["model"]["name"] != "baseline":
         learner = Learner.fit(table, settings, device, selector, outside)
-        held_out = learner.classifier.held_out_proba_[
-            : len(table), list(learner.classifier.classes_).index(1)
-        ]
+        positive = list(learner.classifier.classes_).index(1)
+        held_out = learner.classifier.held_out_proba_[: len(table), positive]
     return Forecaster(
         settings,
         table.columns,

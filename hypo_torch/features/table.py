@@ -56,8 +56,9 @@ class CaseTable:
         """The table with the columns of these sets alone."""
         kept = np.isin(self.owners, list(feature_sets))
         columns, owners = (tuple(compress(names, kept)) for names in (self.columns, self.owners))
-        narrow = replace(self, values=self.values[:, kept], columns=columns, owners=owners, hindsight=None)
-        return replace(narrow, copies=self.copies and self.copies.only(feature_sets))
+        copies = None if self.copies is None else self.copies.only(feature_sets)
+        values = self.values[:, kept]
+        return replace(self, values=values, columns=columns, owners=owners, hindsight=None, copies=copies)
 
     def with_copies(self) -> Self:
         """These cases, and after them the copies of their subjects' cases."""

@@ -46,11 +46,13 @@ class Baseline:
         """What it ranks cases by.
 
         For MAP the scale is fixed. One fitted in each fold would shuffle the folds' cases among each other,
-        lower the baseline's pooled AUROC, and so flatter the model beside it.
+        lower the baseline's pooled AUROC, and so flatter the model beside it. A case with no MAP in the
+        last hour counts as the training cases' median.
         """
         if self.column is not None:
             return self.calibrated_risk(table)
-        return _sigmoid(math.log(2) * (MIDPOINT_MMHG - _values(table, None)) / DOUBLING_MMHG)
+        map_mmhg = np.nan_to_num(_values(table, None), nan=self.centre)
+        return _sigmoid(math.log(2) * (MIDPOINT_MMHG - map_mmhg) / DOUBLING_MMHG)
 
     def calibrated_risk(self, table: CaseTable) -> np.ndarray:
         """Its probability, for a fair Brier score."""

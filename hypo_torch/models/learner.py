@@ -14,7 +14,7 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.models import CLASSIFIERS
 from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.preparation import Preparation
-from hypo_torch.models.selection import SELECTORS
+from hypo_torch.models.selection import SELECTORS, Selector
 from hypo_torch.models.svm import SVM
 from hypo_torch.progress import Track, silently
 from hypo_torch.registry import build
@@ -26,7 +26,7 @@ def new_classifier(settings: Settings, device: str) -> Classifier:
     return build(CLASSIFIERS, "model", settings["model"], device=device, seed=settings["seed"])
 
 
-def search(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Any:
+def search(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Selector | None:
     """Run the feature selection that the settings name. Returns the fitted selector, or None for none."""
     if settings["selection"]["name"] == "none" or settings["model"]["name"] == "baseline":
         return None
@@ -52,7 +52,7 @@ class Learner:
         table: CaseTable,
         settings: Settings,
         device: str,
-        selector: Any = None,
+        selector: Selector | None = None,
         outside: CaseTable | None = None,
     ) -> Self:
         """Learn from labelled cases, on the columns that a selector from :func:`search` has kept.

@@ -132,3 +132,33 @@ def test_ranking_rules(positives, called):
         pd.DataFrame(own | {f"baseline_{k}": v for k, v in own.items()})
     )
     assert ranked["predicted"].tolist() == ranked["baseline_predicted"].tolist() == called
+
+
+def test_a_case_with_no_recent_map_gets_the_baseline_risk_of_the_training_median():
+    table = table_of(np.arange(6), [1, 1, 0, 0, 0, 1])
+    table = replace(table, cases=table.cases.assign(map_mmhg=[55, 60, 65, 70, 75, np.nan]))
+    risk = fit_forecaster(table, settings_of("baseline"), "cpu").predict(table)["baseline_risk"]
+    np.testing.assert_allclose(risk, [2 / 3, 1 / 2, 1 / 3, 1 / 5, 1 / 9, 1 / 3])
+
+
+def test_the_ranking_rule_counts_only_label_1_and_keeps_the_other_classes():
+    own = {"risk": [0.9, 0.6, 0.3, 0.2, np.nan], "predicted": [1, 2, 2, 0, np.nan]}
+    predictions = pd.DataFrame(own | {f"baseline_{name}": column for name, column in own.items()})
+    for positives, expected in (([1, 4], [1, 2, 2, 0]), (2, [1, 1, 2, 0]), (0, [0, 2, 2, 0])):
+        ranked = Decision(positives=positives).ranked(predictions)
+        np.testing.assert_array_equal(ranked["predicted"], [*expected, np.nan])
+
+
+@pytest.mark.parametrize("other", [0, 2])
+def test_a_model_that_saw_two_of_three_labels_predicts_those(other):
+    label = np.tile([1, other], 10)
+    table = table_of(np.arange(20), label, (label == 1)[:, None] + np.linspace(0, 0.1, 20)[:, None])
+    predictions = fit_forecaster(table, settings_of("svm", "regime"), "cpu").predict(table)
+    assert predictions["predicted"].tolist() == label.tolist()
+    assert ((predictions["risk"] > 0.5) == (label == 1)).all()
+
+
+def test_choosing_feature_sets_narrows_copies_that_have_no_rows():
+    table = replace(table_of([0, 1], [0, 1], np.eye(2)), owners=("a", "b"))
+    table = replace(table, copies=table[np.zeros(2, bool)])
+    assert table.only(["b"]).with_copies().values.tolist() == [[0], [1]]
