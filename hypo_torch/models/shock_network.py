@@ -92,6 +92,8 @@ class ShockNetwork(Classifier):
     ) -> tuple[dict[str, Tensor], Tensor]:
         if len(self.classes_) > 3:
             raise HypoError(f"y holds {len(self.classes_)} classes. Give survival, AHE and at most critical.")
+        if self.classes_.tolist() == [1, 2]:
+            raise HypoError("y holds no label 0, so critical would pass for AHE. Add cases of survival.")
         tensors = {"occupied": occupied_cells(x[:, self._columns(list(VITALS))])}
         if self.points is None:
             network, held_out = self._learn(x, labels, weights, groups)

@@ -133,3 +133,9 @@ def test_a_bad_table_is_refused(points):
 def test_the_config_holds_the_defaults():
     config = dict(OmegaConf.load(CONF / "model/shock_network.yaml"))
     assert config | {"device": "cpu", "seed": 0} == ShockNetwork().get_params() | {"name": "shock_network"}
+
+
+def test_critical_is_never_taken_for_ahe():
+    X, y = cohort()
+    with pytest.raises(HypoError, match="no label 0"):
+        ShockNetwork(MADE_UP).fit(X, 2 - y)

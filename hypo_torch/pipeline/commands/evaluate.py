@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, require
 from hypo_torch.evaluation.decisions import Decision
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.pipeline import console
@@ -17,6 +17,7 @@ from hypo_torch.registry import construct
 
 
 def evaluate(config: Mapping[str, Any]) -> None:
+    require(isinstance(config["seed"], int) and config["seed"] >= 0, "seed", "a whole number from 0")
     model = open_model(config)
     decision = _decision(config["decision"], model.settings["decision"])
     folder = RunFolder(config)
