@@ -23,6 +23,7 @@ from hypo_torch.pipeline import console
 FORMAT_VERSION = 1
 _PACKAGE = Path(__file__).parents[1]
 _DIGEST_BYTES = 32
+_LIBRARIES = ("torch", "torchaudio", "numpy", "pandas", "scikit-learn", "wfdb")
 
 
 class Entry(NamedTuple):
@@ -78,8 +79,8 @@ def key_of(kind: str, *parts: object) -> str:
 
 @cache
 def code_version(*packages: str) -> str:
-    """A digest of these parts of our source, and of the versions that do its arithmetic."""
-    digest = hashlib.sha256(f"{version('torch')} {version('numpy')}".encode())
+    """A digest of these parts of our source, and of the versions of the libraries that read and compute."""
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for package in packages:
         for path in sorted((_PACKAGE / package).rglob("*.py")):
             digest.update(path.read_bytes())
