@@ -1,4 +1,4 @@
-"""The first and last steps of the papers' detectors: from a raw lead, and back to its R peaks."""
+"""The first and last steps of the QRS detectors: from a raw lead, and back to its R peaks."""
 
 import math
 
@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from hypo_torch.beats.frames import pack
-from hypo_torch.beats.qrs import MIN_RATE_HZ
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.peaks import bridge_gaps, positions, sliding_max, windows_at
 
+MIN_RATE_HZ = 60.0
 SEARCH_RADIUS_S = 0.08
 
 
@@ -17,8 +17,8 @@ def check_rate(fs: float) -> None:
     """Refuse a rate that cannot hold a QRS complex."""
     if not MIN_RATE_HZ <= fs < math.inf:
         raise HypoError(
-            f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz. "
-            "Pass the ECG waveform and its sampling rate in Hz."
+            f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz, as a QRS complex reaches "
+            f"{MIN_RATE_HZ / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
         )
 
 

@@ -5,17 +5,18 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from torch import Tensor
 
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.records.record import Channel, Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MAX_DURATION_S = 3600
 _INK, _BEAT, _PULSE, _EARLY = "#222222", "#0072B2", "#009E73", "#D55E00"
@@ -47,6 +48,8 @@ class StretchPlot:
         return self.record in (record.name, *record.aliases)
 
     def png(self, record: Record, stay: Stay) -> bytes:
+        from matplotlib import rc_context
+
         start_s = self.start_s or 0.0
         if start_s >= record.duration_s:
             raise HypoError(f"no plot: it ends at {record.duration_s:.10g} s.\nLower plot.start_s.")
@@ -58,7 +61,9 @@ class StretchPlot:
         return picture.getvalue()
 
 
-def _figure(record: Record, stay: Stay, span_s: tuple[float, float]) -> Figure:
+def _figure(record: Record, stay: Stay, span_s: tuple[float, float]) -> "Figure":
+    from matplotlib.figure import Figure
+
     signals = _signals(record, span_s)
     rows = len(signals) + bool(stay.quality) + 1
     figure = Figure(figsize=(12, 0.6 + 1.7 * rows), layout="constrained")
@@ -97,7 +102,7 @@ def _signals(record: Record, span_s: tuple[float, float]) -> list[tuple[Channel,
 
 
 def _draw_beats(
-    axes: Axes, beats: Mapping[str, np.ndarray], span_s: tuple[float, float], pressures: bool
+    axes: "Axes", beats: Mapping[str, np.ndarray], span_s: tuple[float, float], pressures: bool
 ) -> None:
     time_s = beats["time_s"]
     shown = (time_s >= span_s[0]) & (time_s <= span_s[1])
@@ -115,13 +120,13 @@ def _draw_beats(
             axes.plot(time_s[shown], beats[vital][shown], marker, markersize=4, label=vital.upper())
 
 
-def _draw_quality(axes: Axes, quality: Mapping[str, np.ndarray]) -> None:
+def _draw_quality(axes: "Axes", quality: Mapping[str, np.ndarray]) -> None:
     for name in list(quality)[1:]:
         axes.step(quality["time_s"], quality[name], where="post", label=name)
     axes.set(ylabel="Quality", ylim=(-0.05, 1.05))
 
 
-def _draw_trends(axes: Axes, stay: Stay, span_s: tuple[float, float]) -> None:
+def _draw_trends(axes: "Axes", stay: Stay, span_s: tuple[float, float]) -> None:
     trends = _arrays(stay.minutes)
     for vital in ("sbp", "map", "dbp", "hr"):
         if np.isfinite(trends[vital]).any():

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from hypo_torch.beats.frames import cut_frames, detect_in_frames, pack, tile_samples
+from hypo_torch.beats.lead import check_rate
 from hypo_torch.beats.qrs_candidates import find_candidates
 from hypo_torch.beats.qrs_rules import judge
-from hypo_torch.errors import HypoError
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.peaks import bridge_gaps, windows_at
 
-MIN_RATE_HZ = 60.0
 COARSE_RATE_HZ = 120.0  # High enough that mains hum does not fold into the QRS band.
 SEARCH_RADIUS_S = 0.06
 
@@ -63,11 +62,7 @@ def qrs_in_frames(frames: Tensor, fs: float) -> Tensor:
 
 def _coarse_factor(fs: float) -> int:
     """How many samples make one of the coarse signal, in which the complexes are sought."""
-    if not MIN_RATE_HZ <= fs < math.inf:
-        raise HypoError(
-            f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz, as a QRS complex reaches "
-            f"{MIN_RATE_HZ / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
-        )
+    check_rate(fs)
     return max(1, int(fs // COARSE_RATE_HZ))
 
 

@@ -70,9 +70,8 @@ def own_quality(shapes: Tensor, time_s: Tensor) -> tuple[Tensor, Tensor]:
     quality = (shape * (1 - RHYTHM_WEIGHT * _irregularity(time_s))).masked_fill_(time_s.isnan(), 0)
     # Noise looks fair for a few beats by chance, so a channel must do better somewhere in its frame.
     quality *= _ramp(quality.amax(-1, keepdim=True), USABLE, GOOD)
-    return quality.masked_fill(time_s.isnan(), math.nan), local_mean(
-        second - adjacent, NEIGHBOURS
-    ) > ALTERNATION
+    alternates = local_mean(second - adjacent, NEIGHBOURS) > ALTERNATION
+    return quality.masked_fill(time_s.isnan(), math.nan), alternates
 
 
 def _likeness(shapes: Tensor, energy: Tensor, lag: int) -> Tensor:

@@ -8,6 +8,7 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
+from hypo_torch.features.steps import check_step
 from hypo_torch.ops.dimension import correlation_dimension
 from hypo_torch.ops.embedding import false_neighbours_dimension, mutual_information_delay
 from hypo_torch.ops.fractal import dfa, higuchi_dimension
@@ -29,8 +30,7 @@ class Chaos:
 
     def __post_init__(self) -> None:
         require(self.signal in VITALS, "features.chaos.signal", f"one of {', '.join(VITALS)}")
-        whole = isinstance(self.step_s, int) and self.step_s >= 1 and 60 % self.step_s == 0
-        require(whole, "features.chaos.step_s", "a whole number of seconds that divides 60")
+        check_step(self.step_s, "features.chaos.step_s")
         require(
             isinstance(self.window_min, int) and self.window_min * 60 >= LEAST_SAMPLES * self.step_s,
             "features.chaos.window_min",

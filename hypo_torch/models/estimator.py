@@ -59,14 +59,14 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         )
         device = self._device()
         try:
-            rows, targets = validate_data(self, _to_host(X), _to_host(y), **self._input_rules)
+            rows, targets = validate_data(self, to_host(X), to_host(y), **self._input_rules)
             check_classification_targets(targets)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
         self.classes_, labels = np.unique(targets, return_inverse=True)
         if len(self.classes_) < 2:
             raise HypoError(f"y holds one class only ({self.classes_[0]}). Add cases of another class.")
-        groups = np.arange(len(labels)) if groups is None else np.asarray(_to_host(groups))
+        groups = np.arange(len(labels)) if groups is None else np.asarray(to_host(groups))
         if groups.shape != labels.shape:
             raise HypoError(f"groups has shape {groups.shape} for {len(labels)} rows. Give one for each row.")
 
@@ -168,7 +168,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def _scores(self, X: ArrayLike) -> Tensor:
         check_is_fitted(self, "tensors_")
         try:
-            rows = validate_data(self, _to_host(X), reset=False, **self._input_rules)
+            rows = validate_data(self, to_host(X), reset=False, **self._input_rules)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
         device = self.tensors_["platt"].device
@@ -234,5 +234,6 @@ def _fit_platt(scores: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
     return sigmoid.coef_.item(), sigmoid.intercept_.item()
 
 
-def _to_host(values: Any) -> Any:
+def to_host(values: Any) -> Any:
+    """A tensor as an array, and anything else as it is."""
     return values.detach().cpu().numpy() if isinstance(values, Tensor) else values

@@ -195,11 +195,9 @@ def _fit_memberships(values: Tensor, labels: Tensor, weights: Tensor) -> tuple[T
 
     def loss() -> Tensor:
         healthy, _, patient = memberships(standard, shift, log_width.exp()).unbind(-1)
-        return (
-            share * (patient - healthy - target).square()
-        ).sum() + WIDTH_PENALTY * log_width.square().sum()
+        errors = (patient - healthy - target).square()
+        return (share * errors).sum() + WIDTH_PENALTY * log_width.square().sum()
 
     train(Descent([shift, log_width], loss, learning_rate=0.1), MEMBERSHIP_STEPS, values.device)
-    return median + spread * shift.detach().to(values.device), spread * log_width.detach().to(
-        values.device
-    ).exp()
+    fitted_shift, fitted_log_width = (fitted.detach().to(values.device) for fitted in (shift, log_width))
+    return median + spread * fitted_shift, spread * fitted_log_width.exp()

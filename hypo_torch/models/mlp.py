@@ -19,6 +19,7 @@ class MLP(Classifier):
     """Perceptrons trained as one batched network. The decision value is the mean of their logits.
 
     Each member leaves out one fold of the groups, and gives that fold's ``held_out_decision_``.
+    The defaults here are the estimator's own: ``hypo train`` uses those of ``conf/model/mlp.yaml``.
 
     Args:
         hidden: The width of each hidden layer. With none, the members are logistic regressions.

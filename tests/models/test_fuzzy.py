@@ -135,3 +135,16 @@ def test_a_missing_column_names_its_feature_set(column, name):
 def test_other_labels_are_refused():
     with pytest.raises(HypoError, match="0 for healthy"):
         FuzzyScorer().fit(cohort()[0], np.arange(40) % 3)
+
+
+def test_the_scorer_and_its_anfis_make_every_tensor_on_the_device_of_their_input(monkeypatch):
+    def one_step(module, steps, device):
+        module.loss().backward()
+
+    monkeypatch.setattr("hypo_torch.models.training.train", one_step)
+    X, y = cohort(12)
+    expected = FuzzyScorer(**QUICK).fit(X, y).predict_proba(X)
+    with torch.device("meta"):
+        model = FuzzyScorer(**QUICK).fit(X, y)
+        np.testing.assert_array_equal(model.predict_proba(X), expected)
+        assert len(model.details(X)["category"]) == len(X)

@@ -17,6 +17,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hypo_torch.errors import HypoError, require
+from hypo_torch.models.estimator import to_host
 from hypo_torch.models.selection.trials import Trials
 
 #: Wraps a loop, given its items and their number.
@@ -57,14 +58,14 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         self._check_settings()
         grid = self._grid()
         try:
-            rows, targets = validate_data(self, _on_host(X), _on_host(y), dtype=np.float64)
+            rows, targets = validate_data(self, to_host(X), to_host(y), dtype=np.float64)
             check_classification_targets(targets)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
         classes, labels = np.unique(targets, return_inverse=True)
         if len(classes) < 2:
             raise HypoError(f"y holds one class only ({classes[0]}). Add cases of another class.")
-        groups = np.arange(len(labels)) if groups is None else np.asarray(_on_host(groups))
+        groups = np.arange(len(labels)) if groups is None else np.asarray(to_host(groups))
         require(groups.shape == labels.shape, "groups", f"one for each of {len(labels)} rows")
         group = pd.factorize(groups, use_na_sentinel=False)[0]
         require(group.any(), "groups", "two or more, so that one can be left out")
@@ -127,7 +128,3 @@ def _axis(setting: Any, name: str) -> list[Any]:
     positive = all(isinstance(value, Real) and 0 < float(value) < np.inf for value in values)
     require(values and positive, name, f"a list of numbers above 0, not {setting!r}")
     return values
-
-
-def _on_host(values: Any) -> Any:
-    return values.numpy(force=True) if isinstance(values, torch.Tensor) else values
