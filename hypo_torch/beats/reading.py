@@ -10,6 +10,7 @@ from hypo_torch.beats.extraction import extract_beats
 from hypo_torch.beats.problems import OUT_OF_MEMORY, describe, may_pass
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
+from hypo_torch.errors import require
 from hypo_torch.records.record import Record
 
 
@@ -27,12 +28,18 @@ class Outcome(NamedTuple):
 
 
 def read_stays(
-    records: Iterable[Record], settings: BeatSettings, device: str, memory_mb: float = MEMORY_MB
+    records: Iterable[Record],
+    settings: BeatSettings,
+    device: str,
+    memory_mb: float = MEMORY_MB,
+    hold_min: float = 0,
 ) -> Iterator[Outcome]:
     """Yield one outcome for each record, in order. A bad one raises nothing.
 
     Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
+    Each monitor reading stands for up to ``hold_min`` minutes.
     """
+    require(hold_min >= 0, "data.hold_min", "0 or more minutes")
     for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, extracted.problems
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
@@ -42,7 +49,7 @@ def read_stays(
         if beats or readings:
             stay = Stay(record.name, record.subject, record.duration_s, beats, readings, extracted.quality)
             try:
-                stay = stay.to(device)
+                stay = stay.held(hold_min).to(device)
             except OUT_OF_MEMORY as error:
                 stay = None
                 problems.append(describe(error, record.name))

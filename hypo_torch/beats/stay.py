@@ -8,6 +8,7 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import LAG_S
 from hypo_torch.ops.windows import bin_means
@@ -30,6 +31,9 @@ PLAUSIBLE = {
 #: A few stray pulses in a spoilt minute must not stand for it.
 LEAST_BEATS_PER_MIN = 5
 
+#: Keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
+_NUDGE_S = 1e-4
+
 
 @dataclass(frozen=True)
 class Stay:
@@ -37,7 +41,8 @@ class Stay:
 
     Attributes:
         beats: Columns with a row a beat: those of :class:`hypo_torch.beats.extraction.Extracted`.
-        readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals.
+        readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals. Rows that only
+            repeat an earlier reading are marked in a column ``held``.
         quality: Columns with a row a stretch of waveform: ``time_s``, and each channel's index from 0 to 1.
         facts: What the cases table says of the patient, such as ``age``.
     """
@@ -72,6 +77,36 @@ class Stay:
         )
         return replace(self, beats=beats, readings=readings)
 
+    def held(self, hold_min: float) -> Self:
+        """The same stay with each reading standing for ``hold_min`` minutes, or until the next one.
+
+        A minute with no reading of a vital repeats the latest before it, so nothing comes from the future.
+        """
+        if not (hold_min and self.readings):
+            return self
+        time_s = self.readings["time_s"]
+        start_s = 60 * torch.arange(math.ceil(self.duration_s / 60), dtype=time_s.dtype, device=self.device)
+        added = {"time_s": start_s, "held": torch.ones_like(start_s, dtype=torch.bool)}
+        for vital in self.readings.keys() & PLAUSIBLE.keys():
+            values = _plausible(self.readings, vital)
+            known = values.isfinite()
+            count = torch.searchsorted(time_s[known] + _NUDGE_S, start_s + 60)
+            age_s = start_s - pad(time_s[known], (1, 0), value=-math.inf)[count]
+            stands = (age_s > _NUDGE_S) & (age_s < 60 * hold_min - _NUDGE_S)
+            added[vital] = pad(values[known], (1, 0))[count].where(stands, torch.nan)
+        own = {**self.readings, "held": torch.zeros_like(time_s, dtype=torch.bool)}
+        order = torch.cat([time_s, start_s]).argsort(stable=True)
+        return replace(self, readings={name: torch.cat([own[name], added[name]])[order] for name in own})
+
+    def reading_steps_s(self, vital: str) -> Tensor:
+        """The intervals between the monitor's own readings of a vital; empty with under two."""
+        if vital not in self.readings:
+            return torch.empty(0, device=self.device)
+        own = _plausible(self.readings, vital).isfinite()
+        if "held" in self.readings:
+            own &= ~self.readings["held"]
+        return self.readings["time_s"][own].unique_consecutive().diff()
+
     @cached_property
     def minutes(self) -> dict[str, Tensor]:
         """The one-minute trends."""
@@ -86,8 +121,7 @@ class Stay:
         steps = math.ceil(self.duration_s / step_s - 1e-9)
         trends = {vital: torch.full((steps,), torch.nan, device=self.device) for vital in VITALS}
         if self.readings:
-            # The nudge keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
-            index = ((self.readings["time_s"] + 1e-4) / step_s).floor().long()
+            index = ((self.readings["time_s"] + _NUDGE_S) / step_s).floor().long()
             for vital in self.readings.keys() & trends.keys():
                 trends[vital] = bin_means(_plausible(self.readings, vital), index, steps)
         if self.beats:

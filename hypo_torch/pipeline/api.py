@@ -1,7 +1,9 @@
 """From files to risks in Python, with neither Hydra nor Lightning."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,29 +18,41 @@ from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.registry import construct
+from hypo_torch.tasks.ahe import Ahe
 
 
 def predict(
-    path: str | Path, run: str | Path = "pretrained", *, every_min: int | None = None, device: str = "auto"
+    path: str | Path,
+    run: str | Path = "pretrained",
+    *,
+    data: Mapping[str, Any] | None = None,
+    every_min: int | None = None,
+    device: str = "auto",
 ) -> pd.DataFrame:
     """Risk over time and alarms, as ``hypo predict`` gives them.
 
     Args:
-        path: A WFDB record, a table of vitals, or a folder of them.
+        path: A WFDB record, an EDF file, a table, or a folder of them.
         run: A folder that ``hypo train`` wrote, or ``"pretrained"``.
+        data: How to read the files: the settings under ``data``, such as ``{"hold_min": 5}`` or
+            ``{"channels": {"map": "ART"}}``.
         every_min: The minutes between rows; by default as in training.
         device: ``"auto"``, ``"cpu"`` or ``"cuda"``.
 
     Returns:
         The columns of ``predictions.csv``. Each record that was left out, whole or in part, gets a warning.
     """
+    reading = construct(ReadSettings, "data", data or {})
     device = choose_device(device)
     model = load_model(run, device)
     recipe, beats = recipe_at(model, every_min), construct(BeatSettings, "beats", model.settings["beats"])
-    found = find_records(Path(path), ReadSettings())
+    found = find_records(Path(path), reading)
     troubles = [f"{record.name}: {record.reason}" for record in found if not isinstance(record, Record)]
     tables = []
-    for record, stay, problems in read_stays([r for r in found if isinstance(r, Record)], beats, device):
+    records = [record for record in found if isinstance(record, Record)]
+    for record, stay, problems in read_stays(records, beats, device, hold_min=reading.hold_min):
+        if stay and isinstance(recipe.task, Ahe) and (remark := recipe.task.too_sparse(stay)):
+            problems.append(remark)
         troubles += [f"{record.name}: {problem}" for problem in problems]
         try:
             tables += [recipe.table(stay)] if stay else []

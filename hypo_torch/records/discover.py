@@ -8,28 +8,32 @@ from pathlib import Path
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels import check_overrides
+from hypo_torch.records.edf import is_edf, open_edf
+from hypo_torch.records.own_output import check_version, is_finished_run, is_output
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.selection import Selection
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.table_record import describes_records, open_table
 from hypo_torch.records.tables import read_table, table_name
+from hypo_torch.records.waveform_table import open_waveform_table
 from hypo_torch.records.wfdb_folder import NUMERICS_ENDINGS, WfdbFolder
 
 #: A record and the header or table that it was found in.
 _Found = tuple[Path, Record | Skipped]
 
-_FORMATS = "WFDB records (.hea) or tables of vitals (.csv, .csv.gz, .parquet)"
+_FORMATS = "WFDB records (.hea), EDF files (.edf) or tables (.csv, .csv.gz, .parquet)"
 
 
 def find_records(
     root: Path, settings: ReadSettings, *, exclude: Collection[Path] = ()
 ) -> list[Record | Skipped]:
-    """Describe every record under ``root``, sorted by name. No WFDB signal is read.
+    """Describe every record under ``root``, sorted by name. No WFDB or EDF signal is read.
 
     A waveform and its numerics are one record, whichever of them ``root`` names.
 
     Args:
-        root: A folder, searched recursively; one WFDB record, with or without ``.hea``; or a table.
+        root: A folder, searched recursively; one WFDB record, with or without ``.hea``; an EDF file;
+            or a table.
         exclude: Files and folders inside ``root`` to pass over, such as a run's own output.
 
     Returns:
@@ -39,7 +43,7 @@ def find_records(
     check_overrides(settings)
     selection = Selection.parse(settings.select)
     root = root.expanduser().absolute()
-    if _is_run(root) and (root / "trends").is_dir():
+    if is_finished_run(root) and (root / "trends").is_dir():
         root /= "trends"
     if root.is_dir():
         found = list(_search(root, settings, {path.resolve() for path in exclude}))
@@ -55,11 +59,6 @@ def find_records(
 def _selected(record: Record | Skipped, selection: Selection) -> Record | Skipped:
     reason = selection.refusal(record) if isinstance(record, Record) else None
     return Skipped(record.name, reason, tuple(record.aliases)) if reason else record
-
-
-def _is_run(folder: Path) -> bool:
-    """Whether we wrote this folder. Its trends would repeat patients under other names."""
-    return os.path.isfile(folder / "run.json") and os.path.isfile(folder / "records.csv")  # noqa: PTH113
 
 
 def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
@@ -78,6 +77,8 @@ def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
         raise HypoError(
             f"{path}: no such file or folder.\nSet data.root to a folder, a WFDB record or a table."
         )
+    if is_edf(path):
+        return _open_edf(path, settings)
     if not table_name(path):
         raise HypoError(f"{path}: not a format that can be read.\nSet data.root to {_FORMATS}.")
     return _open_table(path, settings, named_by_user=True)
@@ -102,8 +103,10 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
         if (Path(os.path.realpath(path)) if entry.is_symlink() else real / entry.name) in passed:
             continue
         if entry.is_dir():
-            if not _is_run(path):
+            if not is_output(path):
                 yield from _search(path, settings, passed)
+        elif is_edf(path):
+            yield from _open_edf(path, settings)
         elif path.suffix == ".hea" or table_name(path):
             files.append(path)
     wfdb_folder = WfdbFolder(files)
@@ -114,10 +117,20 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
             yield from _open_table(path, settings, named_by_user=False)
 
 
+def _open_edf(path: Path, settings: ReadSettings) -> Iterator[_Found]:
+    try:
+        yield path, open_edf(path, settings)
+    except HypoError as error:
+        yield path, Skipped(path.stem, str(error))
+
+
 def _open_table(path: Path, settings: ReadSettings, *, named_by_user: bool) -> Iterator[_Found]:
     try:
+        check_version(path)
         frame = read_table(path)
-        if named_by_user or not describes_records(frame, settings):
+        if waveforms := open_waveform_table(path, frame, settings, lambda: read_table(path)):
+            yield path, waveforms
+        elif named_by_user or not describes_records(frame, settings):
             yield from ((path, record) for record in open_table(path, frame, settings))
     except HypoError as error:
         yield path, Skipped(table_name(path) or path.name, str(error))

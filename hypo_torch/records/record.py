@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Self
 
 import numpy as np
 
@@ -18,6 +18,20 @@ Kind = Literal["ecg", "abp", "pulsatile"]
 #: Longer than any monitored stay. Past it, a length is damage or a time in another unit.
 MAX_DURATION_S = 400 * 86_400
 
+#: Slower signals cannot show a beat, and no monitor samples faster.
+MIN_WAVEFORM_FS, MAX_WAVEFORM_FS = 20.0, 50_000.0
+#: Beside waveforms, a faster channel named Resp or Pulse is a wave itself, not a rate.
+MAX_VITAL_FS = 5.0
+
+
+def converted(unit: str) -> tuple[str, float]:
+    """The unit in which we hold a signal, and the factor that leads to it.
+
+    >>> converted("kPa"), converted("mV")
+    (('mmHg', 7.50062), ('mV', 1.0))
+    """
+    return ("mmHg", 7.50062) if unit.strip().casefold() == "kpa" else (unit, 1.0)
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -25,6 +39,12 @@ class Channel:
     kind: Kind
     fs: float
     unit: str
+
+    @classmethod
+    def measured_in(cls, name: str, kind: Kind, fs: float, unit: str) -> Self:
+        """A channel whose file has ``unit``. Its own unit tells of any conversion."""
+        ours, _ = converted(unit)
+        return cls(name, kind, fs, unit if ours == unit else f"{ours} from {unit}")
 
 
 class Waveforms(Protocol):
@@ -53,6 +73,16 @@ class Readings:
 
     time_s: np.ndarray
     values: Mapping[str, np.ndarray]
+
+    @classmethod
+    def merge(cls, series: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Self:
+        """Join vitals that each have their own times and values."""
+        time_s = np.unique(np.concatenate([own_s for own_s, _ in series.values()]))
+        values = {vital: np.full(len(time_s), np.nan, np.float32) for vital in series}
+        for vital, (own_s, own) in series.items():
+            # Monitors write zero or less for no reading.
+            values[vital][np.searchsorted(time_s, own_s)] = np.where(own > 0, own, np.nan)
+        return cls(time_s, values)
 
 
 class Numerics(Protocol):

@@ -1,5 +1,6 @@
 """The main task: will a hypotensive span start within the hour?"""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -84,6 +85,22 @@ class Ahe:
         obstacles = self.obstacles(map_mmhg)
         return np.select([holds.cpu().numpy() for holds in obstacles.values()], list(obstacles), "")
 
+    def too_sparse(self, stay: Stay) -> str | None:
+        """Why the monitor's MAP comes too seldom for any span to form, and the remedy; None if one could."""
+        known = stay.minutes["map"].isfinite()
+        if (forward_count(known, self.span_min) >= self.share * self.span_min - 1e-9).any():
+            return None
+        steps_min = stay.reading_steps_s("map").cpu().numpy() / 60
+        # Long enough for nearly every interval, but not for the odd break in monitoring.
+        hold_min = math.ceil(np.quantile(steps_min, self.share) - 1e-3) if len(steps_min) else 0
+        if hold_min <= 1:
+            return None
+        return (
+            f"its MAP comes about every {np.median(steps_min):.3g} minutes, too seldom for a hypotensive "
+            "span to form, so it shows no episode and gives no label.\n"
+            f"Let each reading stand until the next with data.hold_min={hold_min}."
+        )
+
     def cases(self, stay: Stay, listed: Sequence[Case] | None) -> Cases:
         map_mmhg = stay.minutes["map"]
         if not map_mmhg.isfinite().any():
@@ -92,6 +109,8 @@ class Ahe:
                 "Check the channel with hypo extract, or name another with data.channels.map=NAME."
             )
         labels = self.labels(map_mmhg, listed=listed is not None).cpu().numpy()
+        if self.too_sparse(stay):
+            labels[:] = UNKNOWN
         onsets_s = 60.0 * _indices(episode_onsets(self.spans(map_mmhg), self.span_min))
         if listed is None:
             minute = self._grid(stay)

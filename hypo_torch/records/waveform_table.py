@@ -1,0 +1,233 @@
+"""A table with a row a sample of ECG or pressure, to a record of waveforms."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hypo_torch.errors import HypoError
+from hypo_torch.records.channels import find_vitals, find_waveforms, has_vitals, listing, plain
+from hypo_torch.records.names import subject_of
+from hypo_torch.records.record import (
+    MAX_DURATION_S,
+    MAX_VITAL_FS,
+    MAX_WAVEFORM_FS,
+    MIN_WAVEFORM_FS,
+    Channel,
+    Kind,
+    Readings,
+    Record,
+    converted,
+)
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.tables import find_column, numbers, table_name
+
+#: How far a time may lie from its sample, in samples. Times are often rounded to milliseconds.
+_JITTER = 0.3
+#: A shorter gap is not worth stepping over.
+_LEAST_GAP_S = 60
+#: An arterial pressure that stays in this range is likelier in kPa than in mmHg.
+_LIKE_KPA = (3, 30)
+_UNIT = re.compile(r"[\[(_ ]\s*(mm ?Hg|kPa|cmH2O|[muµ]?V)\s*[\])]?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class TableWaveforms:
+    """Samples are read again when needed, since a cohort's tables do not fit in memory together."""
+
+    load: Callable[[], tuple[np.ndarray, list[np.ndarray]]]
+    channels: tuple[Channel, ...]
+    runs_s: list[tuple[float, float]]
+    damage: list[str]
+    start_s: float = 0.0
+
+    def stretches(self) -> list[tuple[float, float]]:
+        return self.runs_s
+
+    def read(self, ranges: Sequence[tuple[int, int]], problems: list[str]) -> list[np.ndarray]:
+        problems.extend(problem for problem in self.damage if problem not in problems)
+        sample, columns = _loaded(self)
+        outs = [np.full(max(last - first, 0), np.nan, np.float32) for first, last in ranges]
+        for out, column, (first, last) in zip(outs, columns, ranges, strict=True):
+            rows = slice(*np.searchsorted(sample, [first, last]))
+            out[sample[rows] - first] = column[rows]
+        return outs
+
+
+@lru_cache(maxsize=1)
+def _loaded(waveforms: TableWaveforms) -> tuple[np.ndarray, list[np.ndarray]]:
+    return waveforms.load()
+
+
+@dataclass(frozen=True)
+class SlowColumns:
+    channels: Mapping[str, str]
+    readings: Readings
+
+    def read(self, problems: list[str]) -> Readings:
+        return self.readings
+
+
+def open_waveform_table(
+    path: Path, frame: pd.DataFrame, settings: ReadSettings, reread: Callable[[], pd.DataFrame]
+) -> Record | None:
+    """Describe a table of waveforms; None if it is some other table. ``reread`` gives ``frame`` again."""
+    names = list(frame.columns)
+    try:
+        kinds = find_waveforms(names, ["mmHg"] * len(names), settings)
+    except HypoError:
+        return None
+    kinds = {i: kind for i, kind in kinds.items() if np.isfinite(numbers(frame[names[i]])[0]).sum() > 1}
+    if not kinds:
+        return None
+    grid = _grid(frame, settings, [names[i] for i in kinds])
+    if grid is None:
+        return None
+    fs, rows, sample, start = grid
+
+    units = {names[i]: _unit(frame[names[i]], kind, settings) for i, kind in kinds.items()}
+    # Only now is it known whether a pressure is in a unit that we can use.
+    kinds = find_waveforms(list(units), [converted(unit)[0] for unit in units.values()], settings)
+    channels = tuple(Channel.measured_in(n, kinds[i], fs, unit) for i, (n, unit) in enumerate(units.items()))
+
+    def load() -> tuple[np.ndarray, list[np.ndarray]]:
+        again = reread()
+        grid = _grid(again, settings, list(units))
+        assert grid is not None
+        columns = [numbers(again[name])[0][grid.rows] * converted(unit)[1] for name, unit in units.items()]
+        return grid.sample, [column.astype(np.float32) for column in columns]
+
+    breaks = np.flatnonzero(np.diff(sample) > _LEAST_GAP_S * fs)
+    edges = zip(sample[np.r_[0, breaks + 1]] / fs, (sample[np.r_[breaks, -1]] + 1) / fs, strict=True)
+    damage = [f"{len(frame) - len(rows)} rows have no time of their own."] if len(rows) < len(frame) else []
+    damage += [
+        f"{n} values of {name} are not numbers." for name in units if (n := numbers(frame[name])[1].sum())
+    ]
+    name = _only(frame, "record") or table_name(path) or path.stem
+    return Record(
+        name,
+        _only(frame, "subject") or subject_of(name, path.parent),
+        float(sample[-1] + 1) / fs,
+        (path,),
+        start,
+        TableWaveforms(load, channels, list(edges), damage),
+        _vitals(frame.drop(columns=list(units)).iloc[rows], sample / fs, settings),
+        channel_names=tuple(names),
+    )
+
+
+class _Grid(NamedTuple):
+    """The rate, the rows that have a time in time's order, and the sample that each of them is."""
+
+    fs: float
+    rows: np.ndarray
+    sample: np.ndarray
+    start: datetime | None = None
+
+
+def _grid(frame: pd.DataFrame, settings: ReadSettings, waves: list[str]) -> _Grid | None:
+    """Place the rows in time. None if they are too far apart for waveforms."""
+    try:
+        time_s, start = _times(frame, settings)
+    except HypoError as error:
+        if settings.fs is not None:
+            _check_rate(settings.fs, "data.fs")
+            # The index still counts the empty rows that were left out.
+            return _Grid(settings.fs, np.arange(len(frame)), frame.index.to_numpy())
+        if has_vitals(list(frame.columns), settings) and not any("ecg" in plain(name) for name in waves):
+            return None
+        raise HypoError(
+            f"the waveforms {listing(waves)} have no rate: {error}\nOr give the rate with data.fs=HZ."
+        ) from error
+    # Sorting puts the rows with no time last.
+    time_s, rows = np.unique(time_s, return_index=True)
+    time_s, rows = time_s[np.isfinite(time_s)], rows[np.isfinite(time_s)]
+    if settings.fs is not None and len(rows) < len(frame) / 2 and len(waves) == frame.shape[1] - 1:
+        # VitalDB's tracks give only their first and last times, and some clocks only whole seconds.
+        _check_rate(settings.fs, "data.fs")
+        return _Grid(settings.fs, np.arange(len(frame)), frame.index.to_numpy(), start)
+    steps_s = np.diff(time_s)
+    if not len(steps_s) or np.median(steps_s) > 1.001 / MIN_WAVEFORM_FS:
+        return None
+    fs = 1 / steps_s[steps_s < 1.75 * np.median(steps_s)].mean()
+    _check_rate(round(fs, 3), "its time column")
+    if time_s[0] < 0 or time_s[-1] > MAX_DURATION_S:
+        raise HypoError(
+            f"its times run from {time_s[0]:.0f} to {time_s[-1]:.0f} s.\n"
+            "Count them from the record's start, or give dates and times."
+        )
+    for rate in (float(round(fs)), round(fs, 2), fs):
+        position = (time_s - time_s[0]) * rate
+        sample = position.round().astype(np.int64)
+        if np.abs(position - sample).max() < _JITTER and np.diff(sample).all():
+            return _Grid(float(rate), rows, sample + round(time_s[0] * rate), start)
+    raise HypoError(
+        "its times are not evenly spaced.\n"
+        "Resample it; or, if its rows are evenly spaced, remove the time column and set data.fs=HZ."
+    )
+
+
+def _check_rate(fs: float, source: str) -> None:
+    if not MIN_WAVEFORM_FS <= fs <= MAX_WAVEFORM_FS:
+        raise HypoError(
+            f"{source} gives a rate of {fs:g} Hz.\n"
+            f"Correct it: waveforms have {MIN_WAVEFORM_FS:g} to {MAX_WAVEFORM_FS:g} samples a second."
+        )
+
+
+def _times(frame: pd.DataFrame, settings: ReadSettings) -> tuple[np.ndarray, datetime | None]:
+    from hypo_torch.records.table_record import _read_time
+
+    time, unit_s = _read_time(frame)
+    if time.dtype.kind != "M":
+        return time * unit_s, None
+    start = np.nanmin(time)
+    return (time - start) / np.timedelta64(1, "s"), start.item()
+
+
+def _unit(column: pd.Series, kind: Kind | None, settings: ReadSettings) -> str:
+    """The unit in a column's heading. Without one, a pressure is in mmHg unless it looks otherwise."""
+    if written := _UNIT.search(str(column.name)):
+        return written[1]
+    if kind != "abp":
+        return ""
+    values = numbers(column)[0]
+    # An open line reads about zero in either unit.
+    values = values[values > _LIKE_KPA[0]]
+    if settings.pressure_unit is None and len(values) and np.quantile(values, 0.99) < _LIKE_KPA[1]:
+        raise HypoError(
+            f"{column.name} has no unit, and its values, near {np.median(values):.3g}, look like kPa.\n"
+            "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
+        )
+    return settings.pressure_unit or "mmHg"
+
+
+def _only(frame: pd.DataFrame, key: str) -> str | None:
+    column = find_column(frame, [key])
+    values = sorted(set(frame[column].unique()) - {""}) if column else []
+    if len(values) > 1:
+        raise HypoError(
+            f"its waveforms belong to several {key}s: {listing(values[:3])}.\nGive each a file of its own."
+        )
+    return values[0] if values else None
+
+
+def _vitals(frame: pd.DataFrame, time_s: np.ndarray, settings: ReadSettings) -> SlowColumns | None:
+    """The monitor's readings, from the columns that only some rows fill."""
+    most = MAX_VITAL_FS * (time_s[-1] - time_s[0]) + 1
+    names = [name for name in frame.columns if 0 < frame[name].count() <= most]
+    if not has_vitals(names, settings):
+        return None
+    channels = {vital: names[i] for vital, i in find_vitals(names, settings).items()}
+    series = {}
+    for vital, name in channels.items():
+        unit = _unit(frame[name], "abp" if vital.endswith(("sbp", "dbp", "map")) else None, settings)
+        values = numbers(frame[name])[0] * converted(unit)[1]
+        series[vital] = time_s[~np.isnan(values)], values[~np.isnan(values)]
+    return SlowColumns(channels, Readings.merge(series))
