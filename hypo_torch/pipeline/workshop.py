@@ -94,7 +94,7 @@ class Workshop:
                 yield Outcome(record, stay, entry.notes["problems"])
             else:
                 unread.append(record)
-        for outcome in read_stays(unread, self._beats, self.device, self._memory_mb):
+        for outcome in read_stays(unread, self._beats, self.device, self._memory_mb, self._reading["hold_min"]):
             if outcome.lasting:
                 notes, arrays = entries.pack_stay(outcome.stay) if outcome.stay else Entry({}, {})
                 self._cache.store(
