@@ -71,7 +71,8 @@ def key_of(kind: str, *parts: object) -> str:
     """A key from arrays, and from anything else whose ``repr`` says all about it."""
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(np.ascontiguousarray(part) if isinstance(part, np.ndarray) else repr(part).encode())
+        content = np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode()
+        digest.update(content)
         digest.update(b"\0")
     name = digest.hexdigest()[:40]
     return f"{kind}/{name[:2]}/{name[2:]}"
