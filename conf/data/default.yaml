@@ -35,6 +35,7 @@ time_column: null    # The name of the time column, where it is not found by its
 time_unit: null      # ms, s, min, h, epoch_s or epoch_ms, for numbers whose heading has no unit.
 day_first: null      # true reads 01/02/2024 as 1 February, and false as 2 January.
 pressure_unit: null  # mmHg or kPa, for pressures whose heading has no unit.
+decimal: null        # point or comma: the decimal mark, where 1,234 could be read either way.
 encoding: null       # Such as cp1251, for text that is not UTF-8, UTF-16 or Windows-1252.
 
 simulated:

@@ -8,8 +8,12 @@ from pathlib import Path
 from typing import Self
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.dates import clock_times
+from hypo_torch.records.headings import find_column
 from hypo_torch.records.record import Record
-from hypo_torch.records.tables import clock_times, find_column, numbers, read_table
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.table_cells import numbers
+from hypo_torch.records.tables import read_table
 
 _SUBJECT = re.compile(r"[ps]?(\d+)")
 
@@ -21,11 +25,11 @@ class Admissions:
     deaths: Mapping[int, datetime | None]
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path, settings: ReadSettings | None = None) -> Self:
         """Read ``SUBJECT_ID`` and ``DEATHTIME``, in any letter case. Of several deaths, the first counts."""
         if not path.is_file():
             raise HypoError(f"{path}: no such file.\nSet data.admissions to MIMIC's admissions table.")
-        frame = read_table(path)
+        frame = read_table(path, settings)
         subject, death = find_column(frame, ["subject_id"]), find_column(frame, ["deathtime"])
         if subject is None or death is None:
             raise HypoError(
@@ -36,7 +40,7 @@ class Admissions:
         if not (subjects % 1 == 0).all():
             raise HypoError(f"{path}: {subject} is not all whole numbers.\nGive each row its subject's.")
         try:
-            times = clock_times(frame[death]).tolist()
+            times = clock_times(frame[death], settings.day_first if settings else None).tolist()
         except HypoError as error:
             raise HypoError(f"{path}: {error}") from error
         deaths: dict[int, datetime | None] = {}

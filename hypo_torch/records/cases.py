@@ -11,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.dates import clock_times
+from hypo_torch.records.headings import RECORD, SUBJECT, column_key, find_column, split_unit
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables import clock_times, column_key, find_column, numbers, read_table, table_name
+from hypo_torch.records.table_cells import numbers
+from hypo_torch.records.table_text import read_text
+from hypo_torch.records.tables import naming_faults, read_table
 
-_COLUMNS = ("record", "subject", "t0_s", "t0", "label", "group", "event_s")
+_NAMED = {"record": RECORD, "subject": SUBJECT, "label": ["label"], "group": ["group"]}
+_LABELS = {r"1(\.0*)?|y|yes|true|h\d?": 1, r"0(\.0*)?|n|no|false|c\d?": 0}
 #: A line of a key of the 2009 Challenge: H for an episode, C for a control.
 _KEY_LINE = re.compile(r"(\w+)[ \t]+([HC][12]?)")
 
@@ -39,27 +44,25 @@ class Case:
 
 
 def read_cases(path: Path, settings: ReadSettings) -> list[Case]:
-    """Read a CSV or Parquet table of cases, or a Challenge key, in its order. A bad cell raises."""
+    """Read a table of cases or a Challenge key, in order. A repeated row counts once; a bad cell raises."""
     path = path.expanduser()
     if not path.is_file():
         raise HypoError(f"{path}: no such file.\nSet data.cases to a table with a record column.")
-    if not table_name(path) and (key := _read_key(path)):
+    if path.suffix.lower() not in (".csv", ".xlsx", ".parquet") and (key := _read_key(path, settings)):
         return key
-    frame = read_table(path)
+    frame = read_table(path, settings)
     try:
-        return _cases(frame)
+        return _cases(frame, settings)
     except HypoError as error:
         raise HypoError(f"{path}: {error}") from error
 
 
-def _read_key(path: Path) -> list[Case]:
+def _read_key(path: Path, settings: ReadSettings) -> list[Case]:
     """The cases of a file of lines such as ``101<TAB>H``; none if it does not start with such a line."""
-    try:
-        lines = list(filter(None, map(str.strip, path.read_text("utf-8-sig", "replace").splitlines())))
-    except OSError as error:
-        raise HypoError(f"{path} cannot be read: {error.strerror}.\nCheck its permissions.") from error
+    with naming_faults(path):
+        lines = read_text(path, settings).decode().splitlines()
     cases = []
-    for line in lines:
+    for line in filter(None, map(str.strip, lines)):
         if match := _KEY_LINE.fullmatch(line):
             cases.append(Case(match[1], label=int(match[2][0] == "H"), group=match[2]))
         elif cases:
@@ -69,44 +72,61 @@ def _read_key(path: Path) -> list[Case]:
     return cases
 
 
-def _cases(frame: pd.DataFrame) -> list[Case]:
-    columns = {key: frame[name] for key in _COLUMNS if (name := find_column(frame, [key]))}
-    if "record" not in columns:
+def _cases(frame: pd.DataFrame, settings: ReadSettings) -> list[Case]:
+    names = {key: name for key, spellings in _NAMED.items() if (name := find_column(frame, spellings))}
+    if "record" not in names:
         raise HypoError(
-            f"no record column among {', '.join(frame.columns)}.\nAdd one with each record's name."
+            f"no record column among {', '.join(frame.columns) or 'no headings'}.\n"
+            "Add one with each record's name."
         )
     if frame.empty:
         raise HypoError("the table has no rows.\nAdd a row for each case.")
-    cells = {key: _cells(key, column) for key, column in columns.items()}
+    for name in frame.columns:
+        stem, unit_s = split_unit(name)
+        if stem == "t0" or (stem == "event" and unit_s):
+            names.setdefault(f"{stem}_s" if unit_s else stem, name)
+    cells = {key: _cells(key, frame[name], settings) for key, name in names.items()}
+    if "label" in names and "group" not in names:
+        labels = frame[names["label"]].astype("string").fillna("").str.upper()
+        cells["group"] = [text if re.fullmatch(r"[HC]\d", text) else None for text in labels]
     others = {
-        column_key(name): numbers(frame[name])[0]
+        column_key(re.sub(r"\[.*?\]|\(.*?\)", "", name)): numbers(frame[name])[0]
         for name in frame.columns
-        if column_key(name) not in _COLUMNS and pd.api.types.is_numeric_dtype(frame[name])
+        if name not in names.values() and pd.api.types.is_numeric_dtype(frame[name])
     }
     return [
         Case(
             **{key: values[row] for key, values in cells.items()},
             extra={key: float(values[row]) for key, values in others.items() if not math.isnan(values[row])},
         )
-        for row in range(len(frame))
+        for row in np.flatnonzero(~frame.duplicated())
     ]
 
 
-def _cells(key: str, column: pd.Series) -> list:
+def _cells(key: str, column: pd.Series, settings: ReadSettings) -> list:
     if key == "t0":
-        return clock_times(column).tolist()
+        if column.dtype.kind in "if":
+            _refuse(column, column.notna().to_numpy(), "a date and time, or rename it to t0_s or t0_min")
+        return clock_times(column, settings.day_first).tolist()
+    if key == "label":
+        return _labels(column)
     if key == "record":
         _refuse(column, (column == "").to_numpy(bool), "a record's name")
-    if key in ("record", "subject", "group"):
+    if key in _NAMED:
         return [text or None for text in column]
     values, unreadable = numbers(column)
-    if key == "label":
-        _refuse(
-            column, unreadable | ~(np.isin(values, (0, 1)) | np.isnan(values)), "0 or 1, or leave it empty"
-        )
-        return [None if math.isnan(value) else int(value) for value in values]
-    _refuse(column, unreadable, "a number of seconds, or leave it empty")
-    return [None if math.isnan(value) else float(value) for value in values]
+    _refuse(column, unreadable, "a number, or leave it empty")
+    unit_s = split_unit(str(column.name))[1] or 1.0
+    return [None if math.isnan(value) else float(value * unit_s) for value in values]
+
+
+def _labels(column: pd.Series) -> list[int | None]:
+    text = column.astype("string").fillna("").str.lower()
+    labels = np.select(
+        [text.str.fullmatch(words).to_numpy(bool) for words in _LABELS], [*_LABELS.values()], -1
+    )
+    _refuse(column, (labels < 0) & column.notna().to_numpy(), "1 or 0, yes or no, H or C, or leave it empty")
+    return [None if label < 0 else label for label in labels.tolist()]
 
 
 def _refuse(column: pd.Series, bad: np.ndarray, expected: str) -> None:

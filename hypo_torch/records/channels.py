@@ -1,6 +1,7 @@
 """Channels by name: which one is the ECG, the arterial pressure, or a vital."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from hypo_torch.errors import HypoError
@@ -13,22 +14,24 @@ def _spell(sites: str, endings: str) -> list[str]:
 
 
 _SYSTOLIC, _DIASTOLIC, _MEAN = "sys s systolic sbp", "dias dia d diastolic dbp", "mean m mbp map"
-_ARTERIAL, _CUFF = "abp art", "cuff nbp nibp"
+_ARTERIAL = "abp art systemic arterial arterialbloodpressure"
+_CUFF = "cuff nbp nibp noninvasive noninvasivebloodpressure"
 
 #: Each vital's spellings in plain form, the preferred one first.
 _SPELLINGS = {
     "hr": ["hr", "heartrate"],
     "sbp": ["sbp", *_spell(_ARTERIAL, _SYSTOLIC)],
     "dbp": ["dbp", *_spell(_ARTERIAL, _DIASTOLIC)],
-    "map": ["map", *_spell(_ARTERIAL, _MEAN), "mbp"],
-    "pulse": ["pulse", "pulserate"],
-    "resp": ["resp", "rr", "resprate", "respiratoryrate"],
-    "spo2": ["spo2"],
+    "map": ["map", *_spell(_ARTERIAL, _MEAN), "mbp", "meanarterialpressure"],
+    "pulse": ["pulse", "pulserate", "plethhr"],
+    "resp": ["resp", "rr", "resprate", "respiratoryrate", "respiration"],
+    "spo2": ["spo2", "plethspo2", "sao2"],
     "cuff_sbp": _spell(_CUFF, _SYSTOLIC),
     "cuff_dbp": _spell(_CUFF, _DIASTOLIC),
     "cuff_map": _spell(_CUFF, _MEAN),
 }
 _PRESSURES = ("sbp", "dbp", "map")
+MMHG_PER_KPA = 7.50062
 
 _ECG = re.compile(r"e[ck]g.*|(lead|ml)?(i|ii|iii)|av[rlf]|v[1-9]?r?|mcl\d?")
 _ABP = re.compile(r"(abp|art|bp|ibp|aobp|fap|uap)\d?|arterial(blood)?(pressure)?")
@@ -41,11 +44,25 @@ def plain(name: str) -> str:
     >>> plain("ABP Mean [mmHg]"), plain("Solar8000/ART_MBP")
     ('abpmean', 'artmbp')
     """
+    name = re.sub(r"(?i)(?<=\w)[ _/,-]{1,3}(in )?(mm ?hg|kpa|[br]pm|pct|percent)$", "", name)
     return _squeeze(re.sub(r"\[.*?\]|\(.*?\)|^\w{4,}/(?=\D)", "", name))
 
 
+def pressure_unit(text: str) -> str:
+    """The unit that a heading or a unit's name states: "kpa", "mmhg" or "".
+
+    >>> pressure_unit("MAP [kPa]"), pressure_unit("mm Hg"), pressure_unit("MAP")
+    ('kpa', 'mmhg', '')
+    """
+    return next((unit for unit in ("kpa", "mmhg") if unit in _squeeze(text)), "")
+
+
+def is_pressure(vital: str) -> bool:
+    return vital.removeprefix("cuff_") in _PRESSURES
+
+
 def _squeeze(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def listing(names: Sequence[str]) -> str:
@@ -61,7 +78,7 @@ def check_overrides(settings: ReadSettings) -> None:
 
 def _wanted(key: str, settings: ReadSettings) -> list[str]:
     wanted = settings.channels.get(key) or []
-    return [wanted] if isinstance(wanted, str) else list(wanted)
+    return [str(wanted)] if isinstance(wanted, str | int) else list(map(str, wanted))
 
 
 def _matching(wanted: str, names: Sequence[str]) -> list[int]:
@@ -87,6 +104,16 @@ def has_vitals(names: Sequence[str], settings: ReadSettings) -> bool:
         _matching(spelling, names)
         for vital in VITALS
         for spelling in (*_wanted(vital, settings), *_SPELLINGS[vital])
+    )
+
+
+def is_channel(name: str, settings: ReadSettings) -> bool:
+    """Whether this is a usual name of a vital or a waveform, or one that the settings give."""
+    spelling = plain(name)
+    return (
+        any(spelling in spellings for spellings in _SPELLINGS.values())
+        or _kind(name, "") is not None
+        or any(_matching(wanted, [name]) for key in settings.channels for wanted in _wanted(key, settings))
     )
 
 

@@ -127,8 +127,8 @@ def _open_edf(path: Path, settings: ReadSettings) -> Iterator[_Found]:
 def _open_table(path: Path, settings: ReadSettings, *, named_by_user: bool) -> Iterator[_Found]:
     try:
         check_version(path)
-        frame = read_table(path)
-        if waveforms := open_waveform_table(path, frame, settings, lambda: read_table(path)):
+        frame = read_table(path, settings)
+        if waveforms := open_waveform_table(path, frame, settings, lambda: read_table(path, settings)):
             yield path, waveforms
         elif named_by_user or not describes_records(frame, settings):
             yield from ((path, record) for record in open_table(path, frame, settings))

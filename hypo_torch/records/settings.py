@@ -1,8 +1,18 @@
 """The settings under ``data`` that say how files are read."""
 
+import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+from hypo_torch.errors import HypoError, require
+
+_CHOICES = {
+    "time_unit": ("ms", "s", "min", "h", "epoch_s", "epoch_ms"),
+    "day_first": (True, False),
+    "pressure_unit": ("mmHg", "kPa"),
+    "decimal": ("point", "comma"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,4 +29,20 @@ class ReadSettings:
     time_unit: str | None = None
     day_first: bool | None = None
     pressure_unit: str | None = None
+    decimal: str | None = None
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            wanted = f"null or one of {', '.join(map(str, choices))}"
+            require(getattr(self, name) in (None, *choices), f"data.{name}", wanted)
+        require(self.fs is None or 0 < self.fs < float("inf"), "data.fs", "null or a rate above 0 Hz")
+        require(0 <= self.hold_min < float("inf"), "data.hold_min", "0 or more")
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError as error:
+            raise HypoError("data.encoding must be null or an encoding, such as cp1251.") from error
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {"point": ".", "comma": ","}.get(self.decimal or "")

@@ -8,18 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, has_vitals, listing
+from hypo_torch.records.channels import has_vitals, listing
+from hypo_torch.records.headings import RECORD, SUBJECT, find_column
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, Readings, Record, Skipped
+from hypo_torch.records.record import Readings, Record, Skipped
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables import clock_times, column_key, find_column, numbers, table_name
-
-#: Seconds in one unit of each column that counts from the record's start.
-_ELAPSED = {
-    **dict.fromkeys(("time_s", "time_sec", "time_seconds", "seconds", "second"), 1.0),
-    **dict.fromkeys(("time_min", "time_minutes", "minutes", "minute"), 60.0),
-}
-_TIME_COLUMNS = (*_ELAPSED, "datetime", "date_time", "timestamp", "charttime", "time")
+from hypo_torch.records.table_times import read_times, time_columns
+from hypo_torch.records.table_vitals import long_columns, read_vitals
+from hypo_torch.records.tables import table_name
 
 
 @dataclass(frozen=True)
@@ -35,18 +31,19 @@ class TableNumerics:
 
 
 def describes_records(frame: pd.DataFrame, settings: ReadSettings) -> bool:
-    """Whether this is a table about records, such as one of cases or events, and holds none."""
-    return bool(
-        find_column(frame, ["record"])
-        and not find_column(frame, _TIME_COLUMNS)
+    """Whether this is prose or a table about records, such as one of cases or events, and holds none."""
+    return frame.columns.empty or bool(
+        find_column(frame, RECORD)
+        and not time_columns(frame, settings)
         and not has_vitals(list(frame.columns), settings)
+        and not long_columns(frame, settings)
     )
 
 
 def open_table(path: Path, frame: pd.DataFrame, settings: ReadSettings) -> list[Record | Skipped]:
     """Split a table into records. Raises ``HypoError`` for a fault that concerns them all."""
     table = _VitalsTable(path, frame, settings)
-    by = find_column(frame, ["record"])
+    by = find_column(frame, RECORD)
     groups = frame.groupby(by, sort=False).indices if by else {table_name(path): np.arange(len(frame))}
     records: list[Record | Skipped] = []
     for name, rows in groups.items():
@@ -62,12 +59,9 @@ class _VitalsTable:
 
     def __init__(self, path: Path, frame: pd.DataFrame, settings: ReadSettings) -> None:
         self.path = path
-        self.time, self.unit_s = _read_time(frame)
-        keys = ("record", "subject", *_TIME_COLUMNS)
-        self.names = tuple(name for name in frame.columns if column_key(name) not in keys)
-        self.channels = {vital: self.names[i] for vital, i in find_vitals(self.names, settings).items()}
-        self.columns = {name: numbers(frame[name]) for name in self.channels.values()}
-        subject = find_column(frame, ["subject"])
+        self.times = read_times(frame, settings)
+        self.vitals = read_vitals(frame, settings)
+        subject = find_column(frame, SUBJECT)
         self.subjects = frame[subject].to_numpy() if subject else None
 
     def record(self, name: str, rows: np.ndarray) -> Record:
@@ -75,36 +69,27 @@ class _VitalsTable:
             raise HypoError(f"{len(rows)} rows name no record.\nFill in the record column.")
         if "/" in name or "\\" in name or not name.isprintable():
             raise HypoError("its name cannot be a file's name.\nTake the slashes and control characters out.")
-        timed = rows[~np.isnan(self.time[rows])]
+        timed = rows[~np.isnan(self.times.values[rows])]
         if not len(timed):
             raise HypoError("none of its rows has a time.\nFill in the time column.")
         damage = [f"{len(rows) - len(timed)} rows have no readable time."] if len(timed) < len(rows) else []
-        rows = timed[np.argsort(self.time[timed], kind="stable")]
-
-        time, start = self.time[rows], None
-        if time.dtype.kind == "M":
-            time, start = (time - time[0]) / np.timedelta64(1, "s"), time[0].item()
-        time_s = time * self.unit_s
-        if time_s[0] < 0 or time_s[-1] > MAX_DURATION_S:
-            raise HypoError(
-                f"its times run from {time_s[0]:.0f} to {time_s[-1]:.0f} s.\n"
-                "Count them from the record's start, or give dates and times."
-            )
-        steps_s = np.diff(np.unique(time_s))
-        duration_s = float(time_s[-1] + (np.median(steps_s) if len(steps_s) else self.unit_s))
-
-        values = {}
-        for vital, column in self.channels.items():
-            readings = self.columns[column][0][rows]
-            # Monitors write zero or less for no reading.
-            values[vital] = np.where(readings > 0, readings, np.nan).astype(np.float32)
-        for column, (_, unreadable) in self.columns.items():
-            if count := unreadable[rows].sum():
+        for column, unreadable in self.vitals.unreadable.items():
+            if count := unreadable[timed].sum():
                 damage.append(f"{count} values of {column} are not numbers.")
-        numerics = TableNumerics(self.channels, Readings(time_s, values), tuple(damage))
-        subject = self._subject(rows) or subject_of(name)
+
+        time_s, start, zero_s = self.times.of_record(timed)
+        readings = _in_order(time_s, {vital: column[timed] for vital, column in self.vitals.values.items()})
+        steps_s = np.diff(np.unique(time_s))
         return Record(
-            name, subject, duration_s, (self.path,), start, numerics=numerics, channel_names=self.names
+            name,
+            self._subject(timed) or subject_of(name),
+            float(time_s.max() + (np.median(steps_s) if len(steps_s) else self.times.step_s)),
+            (self.path,),
+            start,
+            numerics=TableNumerics(self.vitals.channels, readings, tuple(damage)),
+            # A case's seconds count from the table's own zero, such as eICU's admission to the unit.
+            aliases={name: zero_s} if zero_s else {},
+            channel_names=self.vitals.names,
         )
 
     def _subject(self, rows: np.ndarray) -> str | None:
@@ -117,21 +102,22 @@ class _VitalsTable:
         return subjects[0] if subjects else None
 
 
-def _read_time(frame: pd.DataFrame) -> tuple[np.ndarray, float]:
-    """The time column as numbers or clock times, and the seconds in one unit of it."""
-    name = find_column(frame, _TIME_COLUMNS)
-    if name is None:
-        raise HypoError(
-            f"no time column among {listing(list(frame.columns))}.\n"
-            "Name it time_s or minute, or datetime if it holds dates and times."
-        )
-    if frame.empty:
-        raise HypoError("the table has no rows.\nExport it again, or leave it out.")
-    column = frame[name]
-    if column.dtype.kind == "m":
-        return column.dt.total_seconds().to_numpy(), 1.0
-    if unit_s := _ELAPSED.get(column_key(name)):
-        return numbers(column)[0], unit_s
-    if pd.api.types.is_numeric_dtype(column):
-        raise HypoError(f"the column {name} holds numbers with no unit.\nRename it to time_s or minute.")
-    return clock_times(column), 1.0
+def _in_order(time_s: np.ndarray, values: dict[str, np.ndarray]) -> Readings:
+    """Sort the rows and join those of one time. A repeated reading counts once; differing ones all stay."""
+    if (np.diff(time_s) > 0).all():
+        return Readings(time_s, values)
+    times_s, moments = np.unique(time_s, return_inverse=True)
+    depth = np.ones(len(times_s), np.int64)
+    placed = {}
+    for vital, column in values.items():
+        read = ~np.isnan(column)
+        # Complex numbers sort by their real part first, so this sorts and thins the pairs in one pass.
+        pairs = np.unique(moments[read] + 1j * column[read].astype(np.float64))
+        moment = pairs.real.astype(np.int64)
+        np.maximum(depth, np.bincount(moment, minlength=len(depth)), out=depth)
+        placed[vital] = moment, np.arange(len(moment)) - np.searchsorted(moment, moment), pairs.imag
+    first = np.cumsum(depth) - depth
+    joined = {vital: np.full(depth.sum(), np.nan, np.float32) for vital in values}
+    for vital, (moment, rank, readings) in placed.items():
+        joined[vital][first[moment] + rank] = readings
+    return Readings(np.repeat(times_s, depth), joined)

@@ -1,100 +1,76 @@
-"""CSV and Parquet files to data frames, for vitals and cases alike."""
+"""Text, Excel and Parquet files to data frames, for vitals and cases alike."""
 
-import re
-import warnings
+import csv
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.table_cells import tidy
+from hypo_torch.records.table_limits import check_limit, check_shape, room_bytes
+from hypo_torch.records.table_text import parse_text, read_text
+from hypo_torch.records.table_workbook import workbook_text
 
-_SUFFIXES = (".csv", ".csv.gz", ".parquet")
-#: Columns that stay text, so that the record 007 is not the record 7.
-_TEXT_COLUMNS = ("record", "subject", "group")
-_MISSING = ["", "-", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None"]
+_SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".xlsx", ".parquet")
+_FAULTS = (OSError, ValueError, EOFError, zlib.error, csv.Error, pa.ArrowException, pd.errors.ParserWarning)
 
 
 def table_name(path: Path) -> str | None:
-    """The file's name without its suffix; None if it is no table."""
+    """The file's name without its suffix; None if it is no table, or the lock of an open workbook."""
+    if path.name.startswith("~$"):
+        return None
     return next((path.name[: -len(end)] for end in _SUFFIXES if path.name.lower().endswith(end)), None)
 
 
-def column_key(name: str) -> str:
-    """A column's name in lower case, with its unit kept.
+def read_table(path: Path, settings: ReadSettings | None = None) -> pd.DataFrame:
+    """Read a table without its title and empty rows. A ``.txt`` file of prose gives no columns.
 
-    >>> column_key(" Time (s)")
-    'time_s'
+    Columns that name a record, a subject or a group are text, and "" where missing.
     """
-    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+    settings, name = settings or ReadSettings(), path.name.lower()
+    with naming_faults(path):
+        if name.endswith(".parquet"):
+            return tidy(_read_parquet(path), settings, settings.decimal_mark)
+        text = workbook_text(path, settings) if name.endswith(".xlsx") else read_text(path, settings)
+        return parse_text(text, settings, room_bytes(path), maybe_prose=name.endswith((".txt", ".txt.gz")))
 
 
-def find_column(frame: pd.DataFrame, keys: Iterable[str]) -> str | None:
-    """The column for the first of ``keys`` that the table has."""
-    columns = {column_key(name): name for name in reversed(frame.columns)}
-    return next((columns[key] for key in keys if key in columns), None)
-
-
-def read_table(path: Path) -> pd.DataFrame:
-    """Read a table without its empty rows. Text columns are stripped, and "" where missing."""
+@contextmanager
+def naming_faults(path: Path) -> Iterator[None]:
+    """Turn what goes wrong in reading a table into an error that names the file."""
     try:
-        frame = _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path)
-    except (OSError, ValueError, EOFError, zlib.error, pa.ArrowException, pd.errors.ParserWarning) as error:
+        yield
+    except HypoError as error:
+        raise HypoError(f"{path.name}: {error}") from error
+    except _FAULTS as error:
         cause = str(getattr(error, "strerror", None) or error).strip().rstrip(".")
         raise HypoError(
-            f"{path.name} is no readable table: {cause}.\nSave it as Parquet, or as UTF-8 CSV with headings."
+            f"{path.name} is no readable table: {cause}.\nSave it as CSV with a heading for every column."
         ) from error
-    frame = frame.rename(columns=str).dropna(how="all")
-    for name in frame.columns:
-        if column_key(name) in _TEXT_COLUMNS:
-            frame[name] = frame[name].convert_dtypes().astype("string").fillna("").str.strip()
-    return frame
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
-    frame = pd.read_parquet(path)
-    return frame.reset_index(drop=not any(frame.index.names))
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    names = pd.read_csv(path, nrows=0, skipinitialspace=True).columns
-    text = [name for name in names if column_key(name) in _TEXT_COLUMNS]
-    with warnings.catch_warnings():
-        # pandas only warns when it drops the cells that have no heading.
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        return pd.read_csv(
-            path,
-            dtype=dict.fromkeys(text, str),
-            na_values={name: [""] if name in text else _MISSING for name in names},
-            keep_default_na=False,
-            skipinitialspace=True,
-            index_col=False,
-            low_memory=False,
-        )
-
-
-def numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """A column as float64 with NaN where there is no finite number, and which of those cells are filled."""
-    values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    finite = np.isfinite(values)
-    return np.where(finite, values, np.nan), ~finite & column.notna().to_numpy()
-
-
-def clock_times(column: pd.Series) -> np.ndarray:
-    """ISO dates and times as ``datetime64[us]``, NaT where empty. Times with a zone become UTC.
-
-    Microseconds, unlike nanoseconds, reach MIMIC's shifted years.
-    """
-    text = pa.array(column.astype("string").str.strip())
-    for zone in (None, "UTC"):
-        try:
-            return text.cast(pa.timestamp("us", zone)).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
-            continue
-    raise HypoError(
-        f"the column {column.name}, starting {column.dropna().iloc[0]}, is not all dates and times.\n"
-        "Write each as 2024-01-31 18:30:00."
-    )
+    about, room = pq.read_metadata(path), room_bytes(path)
+    check_shape(about.num_rows, about.num_columns, room)
+    groups = map(about.row_group, range(about.num_row_groups))
+    chunks = [group.column(i) for group in groups for i in range(about.num_columns)]
+    widths = {column.path: max(8, column.length) for column in about.schema}
+    size = sum(max(c.total_uncompressed_size, widths[c.path_in_schema] * c.num_values) for c in chunks)
+    check_limit(size, room, "bytes after expansion")
+    # One long string can stand in every row, so text stays a dictionary until it has been measured.
+    flat = [field.name for field in about.schema.to_arrow_schema() if not pa.types.is_nested(field.type)]
+    texts = [c.path for c in about.schema if c.physical_type == "BYTE_ARRAY" and c.path in flat]
+    table = pq.ParquetFile(path, read_dictionary=texts).read(flat)
+    for column in table.columns:
+        for chunk in column.chunks if pa.types.is_dictionary(column.type) else ():
+            size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+    check_limit(size, room, "bytes after expansion")
+    frame = table.to_pandas()
+    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)

@@ -12,7 +12,7 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.channels import find_vitals, listing
 from hypo_torch.records.record import Readings, Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables import numbers
+from hypo_torch.records.table_cells import numbers
 from hypo_torch.records.wfdb_header import Header
 
 _TIME = "time"

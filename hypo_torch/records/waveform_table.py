@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, find_waveforms, has_vitals, listing, plain
+from hypo_torch.records.channels import find_vitals, find_waveforms, has_vitals, listing
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import (
     MAX_DURATION_S,
@@ -26,7 +26,10 @@ from hypo_torch.records.record import (
     converted,
 )
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables import find_column, numbers, table_name
+from hypo_torch.records.headings import find_column
+from hypo_torch.records.table_cells import numbers
+from hypo_torch.records.table_times import read_times
+from hypo_torch.records.tables import table_name
 
 #: How far a time may lie from its sample, in samples. Times are often rounded to milliseconds.
 _JITTER = 0.3
@@ -86,9 +89,14 @@ def open_waveform_table(
     kinds = {i: kind for i, kind in kinds.items() if np.isfinite(numbers(frame[names[i]])[0]).sum() > 1}
     if not kinds:
         return None
-    grid = _grid(frame, settings, [names[i] for i in kinds])
-    if grid is None:
-        return None
+    try:
+        grid = _grid(frame, settings)
+    except _NoRate as error:
+        # Tables of vitals have such names too: ABP for a mean pressure, or ECG_HR.
+        signs_of_vitals = error.slow, has_vitals(names, settings), "ecg" not in kinds.values()
+        if sum(signs_of_vitals) >= 2:
+            return None
+        raise
     fs, rows, sample, start = grid
 
     units = {names[i]: _unit(frame[names[i]], kind, settings) for i, kind in kinds.items()}
@@ -98,8 +106,7 @@ def open_waveform_table(
 
     def load() -> tuple[np.ndarray, list[np.ndarray]]:
         again = reread()
-        grid = _grid(again, settings, list(units))
-        assert grid is not None
+        grid = _grid(again, settings)
         columns = [numbers(again[name])[0][grid.rows] * converted(unit)[1] for name, unit in units.items()]
         return grid.sample, [column.astype(np.float32) for column in columns]
 
@@ -131,30 +138,30 @@ class _Grid(NamedTuple):
     start: datetime | None = None
 
 
-def _grid(frame: pd.DataFrame, settings: ReadSettings, waves: list[str]) -> _Grid | None:
-    """Place the rows in time. None if they are too far apart for waveforms."""
+class _NoRate(HypoError):
+    """The rows have no readable times, or else ``slow`` ones, too far apart for waveforms."""
+
+    def __init__(self, cause: str, *, slow: bool) -> None:
+        super().__init__(f"{cause}\nOr, if each row is one sample, give the rate with data.fs=HZ.")
+        self.slow = slow
+
+
+def _grid(frame: pd.DataFrame, settings: ReadSettings) -> _Grid:
     try:
         time_s, start = _times(frame, settings)
     except HypoError as error:
-        if settings.fs is not None:
-            _check_rate(settings.fs, "data.fs")
-            # The index still counts the empty rows that were left out.
-            return _Grid(settings.fs, np.arange(len(frame)), frame.index.to_numpy())
-        if has_vitals(list(frame.columns), settings) and not any("ecg" in plain(name) for name in waves):
-            return None
-        raise HypoError(
-            f"the waveforms {listing(waves)} have no rate: {error}\nOr give the rate with data.fs=HZ."
-        ) from error
-    # Sorting puts the rows with no time last.
+        if settings.fs is None:
+            raise _NoRate(f"its waveforms have no rate: {error}", slow=False) from error
+        return _row_by_row(frame, settings.fs, None)
     time_s, rows = np.unique(time_s, return_index=True)
     time_s, rows = time_s[np.isfinite(time_s)], rows[np.isfinite(time_s)]
-    if settings.fs is not None and len(rows) < len(frame) / 2 and len(waves) == frame.shape[1] - 1:
+    if settings.fs is not None and len(rows) < len(frame) / 2 and not find_column(frame, ["record"]):
         # VitalDB's tracks give only their first and last times, and some clocks only whole seconds.
-        _check_rate(settings.fs, "data.fs")
-        return _Grid(settings.fs, np.arange(len(frame)), frame.index.to_numpy(), start)
+        return _row_by_row(frame, settings.fs, start)
     steps_s = np.diff(time_s)
     if not len(steps_s) or np.median(steps_s) > 1.001 / MIN_WAVEFORM_FS:
-        return None
+        cause = f"it has under {MIN_WAVEFORM_FS:g} times a second, too few for waveforms.\nCheck their unit."
+        raise _NoRate(cause, slow=True)
     fs = 1 / steps_s[steps_s < 1.75 * np.median(steps_s)].mean()
     _check_rate(round(fs, 3), "its time column")
     if time_s[0] < 0 or time_s[-1] > MAX_DURATION_S:
@@ -173,6 +180,12 @@ def _grid(frame: pd.DataFrame, settings: ReadSettings, waves: list[str]) -> _Gri
     )
 
 
+def _row_by_row(frame: pd.DataFrame, fs: float, start: datetime | None) -> _Grid:
+    _check_rate(fs, "data.fs")
+    # The index still counts the empty rows that were left out.
+    return _Grid(float(fs), np.arange(len(frame)), frame.index.to_numpy(), start)
+
+
 def _check_rate(fs: float, source: str) -> None:
     if not MIN_WAVEFORM_FS <= fs <= MAX_WAVEFORM_FS:
         raise HypoError(
@@ -182,13 +195,10 @@ def _check_rate(fs: float, source: str) -> None:
 
 
 def _times(frame: pd.DataFrame, settings: ReadSettings) -> tuple[np.ndarray, datetime | None]:
-    from hypo_torch.records.table_record import _read_time
-
-    time, unit_s = _read_time(frame)
-    if time.dtype.kind != "M":
-        return time * unit_s, None
-    start = np.nanmin(time)
-    return (time - start) / np.timedelta64(1, "s"), start.item()
+    times, time_s, start = read_times(frame, settings), np.full(len(frame), np.nan), None
+    if len(rows := np.flatnonzero(~np.isnan(times.values))):
+        time_s[rows], start, _ = times.of_record(rows)
+    return time_s, start
 
 
 def _unit(column: pd.Series, kind: Kind | None, settings: ReadSettings) -> str:

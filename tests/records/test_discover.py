@@ -17,7 +17,7 @@ def find(root, files, **options):
 
 def test_only_records_are_found(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
-    files = dict.fromkeys(["z.csv", "deep/er/a.csv", ".cache/b.csv", "out/c.csv", "d.csv", "e.txt"], VITALS)
+    files = dict.fromkeys(["z.csv", "deep/er/a.csv", ".cache/b.csv", "out/c.csv", "d.csv", "e.md"], VITALS)
     files["cases.csv"] = "record,t0_s,label\nz,60,1\n"
     records = find(tmp_path, files, exclude=[tmp_path / "out", tmp_path / "d.csv"])
     assert [record.name for record in records] == ["a", "z"]
@@ -63,10 +63,10 @@ def test_a_bad_record_is_listed_and_the_rest_go_on(tmp_path, header, reason):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("absent", "no such file"), ("", "no records found"), ("a.txt", "not a format")]
+    ("name", "message"), [("absent", "no such file"), ("", "no records found"), ("a.md", "not a format")]
 )
 def test_a_root_without_records_raises(tmp_path, name, message):
-    (tmp_path / "a.txt").touch()
+    (tmp_path / "a.md").touch()
     with pytest.raises(HypoError, match=message):
         find_records(tmp_path / name, ReadSettings())
 
