@@ -10,7 +10,6 @@ from hypo_torch.beats.extraction import extract_beats
 from hypo_torch.beats.problems import OUT_OF_MEMORY, describe, may_pass
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.stay import Stay
-from hypo_torch.errors import require
 from hypo_torch.records.record import Record
 
 
@@ -39,7 +38,6 @@ def read_stays(
     Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
     Each monitor reading stands for up to ``hold_min`` minutes.
     """
-    require(hold_min >= 0, "data.hold_min", "0 or more minutes")
     for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, extracted.problems
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}

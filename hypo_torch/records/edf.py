@@ -20,9 +20,9 @@ from hypo_torch.records.record import (
     Channel,
     Readings,
     Record,
-    converted,
 )
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.units import channel_in, converted
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _waveforms(path: Path, edf: edfio.Edf, fast: list[int], settings: ReadSettin
     units = [signal.physical_dimension if _is_calibrated(signal) else "" for signal in signals]
     kinds = find_waveforms([s.label for s in signals], [converted(unit)[0] for unit in units], settings)
     channels = tuple(
-        Channel.measured_in(signals[i].label, kind, signals[i].sampling_frequency, units[i])
+        channel_in(signals[i].label, kind, signals[i].sampling_frequency, units[i])
         for i, kind in kinds.items()
     )
     if (fs := max(channel.fs for channel in channels)) > MAX_WAVEFORM_FS:

@@ -24,27 +24,12 @@ MIN_WAVEFORM_FS, MAX_WAVEFORM_FS = 20.0, 50_000.0
 MAX_VITAL_FS = 5.0
 
 
-def converted(unit: str) -> tuple[str, float]:
-    """The unit in which we hold a signal, and the factor that leads to it.
-
-    >>> converted("kPa"), converted("mV")
-    (('mmHg', 7.50062), ('mV', 1.0))
-    """
-    return ("mmHg", 7.50062) if unit.strip().casefold() == "kpa" else (unit, 1.0)
-
-
 @dataclass(frozen=True)
 class Channel:
     name: str
     kind: Kind
     fs: float
     unit: str
-
-    @classmethod
-    def measured_in(cls, name: str, kind: Kind, fs: float, unit: str) -> Self:
-        """A channel whose file has ``unit``. Its own unit tells of any conversion."""
-        ours, _ = converted(unit)
-        return cls(name, kind, fs, unit if ours == unit else f"{ours} from {unit}")
 
 
 class Waveforms(Protocol):

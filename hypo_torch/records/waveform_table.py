@@ -1,7 +1,7 @@
 """A table with a row a sample of ECG or pressure, to a record of waveforms."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, find_waveforms, has_vitals, listing
+from hypo_torch.records.channels import find_waveforms, has_vitals, listing
+from hypo_torch.records.headings import RECORD, SUBJECT, find_column
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import (
-    MAX_DURATION_S,
     MAX_VITAL_FS,
     MAX_WAVEFORM_FS,
     MIN_WAVEFORM_FS,
@@ -23,13 +23,14 @@ from hypo_torch.records.record import (
     Kind,
     Readings,
     Record,
-    converted,
 )
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.headings import find_column
 from hypo_torch.records.table_cells import numbers
+from hypo_torch.records.table_record import TableNumerics
 from hypo_torch.records.table_times import read_times
+from hypo_torch.records.table_vitals import read_vitals
 from hypo_torch.records.tables import table_name
+from hypo_torch.records.units import channel_in, converted
 
 #: How far a time may lie from its sample, in samples. Times are often rounded to milliseconds.
 _JITTER = 0.3
@@ -68,15 +69,6 @@ def _loaded(waveforms: TableWaveforms) -> tuple[np.ndarray, list[np.ndarray]]:
     return waveforms.load()
 
 
-@dataclass(frozen=True)
-class SlowColumns:
-    channels: Mapping[str, str]
-    readings: Readings
-
-    def read(self, problems: list[str]) -> Readings:
-        return self.readings
-
-
 def open_waveform_table(
     path: Path, frame: pd.DataFrame, settings: ReadSettings, reread: Callable[[], pd.DataFrame]
 ) -> Record | None:
@@ -102,7 +94,7 @@ def open_waveform_table(
     units = {names[i]: _unit(frame[names[i]], kind, settings) for i, kind in kinds.items()}
     # Only now is it known whether a pressure is in a unit that we can use.
     kinds = find_waveforms(list(units), [converted(unit)[0] for unit in units.values()], settings)
-    channels = tuple(Channel.measured_in(n, kinds[i], fs, unit) for i, (n, unit) in enumerate(units.items()))
+    channels = tuple(channel_in(n, kinds[i], fs, unit) for i, (n, unit) in enumerate(units.items()))
 
     def load() -> tuple[np.ndarray, list[np.ndarray]]:
         again = reread()
@@ -116,10 +108,10 @@ def open_waveform_table(
     damage += [
         f"{n} values of {name} are not numbers." for name in units if (n := numbers(frame[name])[1].sum())
     ]
-    name = _only(frame, "record") or table_name(path) or path.stem
+    name = _only(frame, RECORD) or table_name(path) or path.stem
     return Record(
         name,
-        _only(frame, "subject") or subject_of(name, path.parent),
+        _only(frame, SUBJECT) or subject_of(name, path.parent),
         float(sample[-1] + 1) / fs,
         (path,),
         start,
@@ -155,7 +147,7 @@ def _grid(frame: pd.DataFrame, settings: ReadSettings) -> _Grid:
         return _row_by_row(frame, settings.fs, None)
     time_s, rows = np.unique(time_s, return_index=True)
     time_s, rows = time_s[np.isfinite(time_s)], rows[np.isfinite(time_s)]
-    if settings.fs is not None and len(rows) < len(frame) / 2 and not find_column(frame, ["record"]):
+    if settings.fs is not None and len(rows) < len(frame) / 2 and not find_column(frame, RECORD):
         # VitalDB's tracks give only their first and last times, and some clocks only whole seconds.
         return _row_by_row(frame, settings.fs, start)
     steps_s = np.diff(time_s)
@@ -164,11 +156,6 @@ def _grid(frame: pd.DataFrame, settings: ReadSettings) -> _Grid:
         raise _NoRate(cause, slow=True)
     fs = 1 / steps_s[steps_s < 1.75 * np.median(steps_s)].mean()
     _check_rate(round(fs, 3), "its time column")
-    if time_s[0] < 0 or time_s[-1] > MAX_DURATION_S:
-        raise HypoError(
-            f"its times run from {time_s[0]:.0f} to {time_s[-1]:.0f} s.\n"
-            "Count them from the record's start, or give dates and times."
-        )
     for rate in (float(round(fs)), round(fs, 2), fs):
         position = (time_s - time_s[0]) * rate
         sample = position.round().astype(np.int64)
@@ -201,7 +188,7 @@ def _times(frame: pd.DataFrame, settings: ReadSettings) -> tuple[np.ndarray, dat
     return time_s, start
 
 
-def _unit(column: pd.Series, kind: Kind | None, settings: ReadSettings) -> str:
+def _unit(column: pd.Series, kind: Kind, settings: ReadSettings) -> str:
     """The unit in a column's heading. Without one, a pressure is in mmHg unless it looks otherwise."""
     if written := _UNIT.search(str(column.name)):
         return written[1]
@@ -218,26 +205,23 @@ def _unit(column: pd.Series, kind: Kind | None, settings: ReadSettings) -> str:
     return settings.pressure_unit or "mmHg"
 
 
-def _only(frame: pd.DataFrame, key: str) -> str | None:
-    column = find_column(frame, [key])
+def _only(frame: pd.DataFrame, keys: Sequence[str]) -> str | None:
+    column = find_column(frame, keys)
     values = sorted(set(frame[column].unique()) - {""}) if column else []
     if len(values) > 1:
         raise HypoError(
-            f"its waveforms belong to several {key}s: {listing(values[:3])}.\nGive each a file of its own."
+            f"its waveforms have several {keys[0]}s: {listing(values[:3])}.\nGive each a file of its own."
         )
     return values[0] if values else None
 
 
-def _vitals(frame: pd.DataFrame, time_s: np.ndarray, settings: ReadSettings) -> SlowColumns | None:
+def _vitals(frame: pd.DataFrame, time_s: np.ndarray, settings: ReadSettings) -> TableNumerics | None:
     """The monitor's readings, from the columns that only some rows fill."""
     most = MAX_VITAL_FS * (time_s[-1] - time_s[0]) + 1
     names = [name for name in frame.columns if 0 < frame[name].count() <= most]
     if not has_vitals(names, settings):
         return None
-    channels = {vital: names[i] for vital, i in find_vitals(names, settings).items()}
-    series = {}
-    for vital, name in channels.items():
-        unit = _unit(frame[name], "abp" if vital.endswith(("sbp", "dbp", "map")) else None, settings)
-        values = numbers(frame[name])[0] * converted(unit)[1]
-        series[vital] = time_s[~np.isnan(values)], values[~np.isnan(values)]
-    return SlowColumns(channels, Readings.merge(series))
+    vitals = read_vitals(frame[names], settings)
+    filled = frame[names].notna().any(axis=1).to_numpy()
+    readings = Readings(time_s[filled], {vital: column[filled] for vital, column in vitals.values.items()})
+    return TableNumerics(vitals.channels, readings, ())

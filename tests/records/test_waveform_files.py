@@ -131,6 +131,7 @@ def test_a_damaged_edf_header_stops_nothing(tmp_path):
         ("r.parquet", {"SNUADC/ECG_II": ECG, "SNUADC/ART": ABP}, {"fs": FS}),
         ("r.csv", {"Time": TIME_S, "ECG": ECG, "ART": ABP}, {"time_unit": "s"}),
         ("r.csv", {"Time": TIME_S, "ECG": ECG, "ART": ABP}, {"fs": FS}),
+        ("r.csv", {"time_s": TIME_S.astype(int), "ECG": ECG, "ART": ABP}, {"fs": FS}),
         ("r.csv", {"time_s": TIME_S[::-1], "ECG": ECG[::-1], "ABP (kPa)": ABP[::-1] * KPA}, {}),
         ("r.csv", {"ECG": ECG, "ABP": ABP * KPA}, {"fs": FS, "pressure_unit": "kPa"}),
         (
@@ -150,7 +151,8 @@ def test_a_table_gives_the_beats_of_wfdb(tmp_path, same_beats, name, columns, se
         ({"ECG": ECG}, {}, "data.fs="),
         ({"ECG": ECG, "HR": 70}, {}, "data.fs="),
         ({"ECG": ECG}, {"fs": 1e9}, "1e+09 Hz"),
-        ({"ECG": ECG}, {"fs": 0}, "0 Hz"),
+        ({"time_s": TIME_S * 1000, "ECG": ECG}, {}, "under 20 times a second"),
+        ({"ECG": ECG}, {"fs": 5}, "5 Hz"),
         ({"time_s": TIME_S * 1e-6, "ECG": ECG}, {}, "1.25e+08 Hz"),
         ({"time_s": np.random.default_rng(0).uniform(0, 130, len(ECG)), "ECG": ECG}, {}, "not evenly spaced"),
         ({"time_s": TIME_S, "ABP": ABP * KPA}, {}, "data.pressure_unit"),
@@ -177,6 +179,13 @@ def test_empty_rows_keep_their_place_and_sparse_columns_are_vitals(tmp_path):
     stay = read(write_table(tmp_path / "r.csv", columns), fs=FS).stay
     assert stay.duration_s == SECONDS
     assert stay.minutes["map"].tolist() == [80, 81, 82]
+
+
+@pytest.mark.parametrize("empty", [",", "NaN,NaN"])
+def test_a_row_with_no_sample_shifts_no_later_one(tmp_path, empty):
+    (tmp_path / "r.csv").write_text(f"ECG,PLETH\n1,1\n{empty}\n3,3\n")
+    samples, _ = find(tmp_path, fs=FS).waveforms.read([(0, 3)] * 2, [])
+    np.testing.assert_array_equal(samples, [1, np.nan, 3])
 
 
 def test_slow_columns_with_the_names_of_waveforms_stay_vitals(tmp_path):
