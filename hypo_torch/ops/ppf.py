@@ -42,14 +42,17 @@ def ppf(x: Tensor | ArrayLike, order: int, window: int, overlap: int, *, causal:
         return x.clone()
     length, reach = x.shape[-1], window + overlap
     rows = x.reshape(-1, length)
+    complete = bool(rows.sum().isfinite())
     if causal:
-        fit, carry = _fit_segments(rows, order, reach, 1, (reach, 0), [window, reach])
+        fit, carry = _fit_segments(rows, order, reach, 1, (reach, 0), [window, reach], complete)
     else:
-        fit, carry = _fit_segments(rows, order, reach, window, (0, reach), [window, *range(window)])
+        fit, carry = _fit_segments(rows, order, reach, window, (0, reach), [window, *range(window)], complete)
     anchors = _anchors(fit[..., 0], carry[..., 0], window if causal else 1)
     smooth = fit[..., 1:].addcmul_(carry[..., 1:], anchors[..., None]).flatten(1)[:, :length]
-    # Zero times a missing or infinite sample is NaN.
-    return smooth.to(x.dtype).addcmul_(rows, rows.new_zeros(())).reshape(x.shape)
+    smooth = smooth.to(x.dtype)
+    if not complete:
+        smooth.addcmul_(rows, rows.new_zeros(()))  # Zero times a missing or infinite sample is NaN.
+    return smooth.reshape(x.shape)
 
 
 def ppf_window(fs: float, highest_hz: float, order: int, noise_sd: float = 0.0) -> int:
@@ -90,7 +93,13 @@ def check_fit(order: int, window: int, overlap: int, prefix: str = "", suffix: s
 
 
 def _fit_segments(
-    rows: Tensor, order: int, reach: int, hop: int, margins: tuple[int, int], offsets: list[int]
+    rows: Tensor,
+    order: int,
+    reach: int,
+    hop: int,
+    margins: tuple[int, int],
+    offsets: list[int],
+    complete: bool,
 ) -> tuple[Tensor, Tensor]:
     """Fit a segment of ``reach + 1`` samples every ``hop``, leaving its anchor open.
 
@@ -98,7 +107,8 @@ def _fit_segments(
         ``fit`` and ``carry``, which broadcast to ``(rows, segments, offsets)``. At those offsets into the
         segment, the polynomial is ``fit + carry * anchor``.
     """
-    samples = pad(rows, margins).nan_to_num_(0, 0, 0).double().unfold(-1, reach + 1, hop)
+    padded = pad(rows, margins)
+    samples = (padded if complete else padded.nan_to_num_(0, 0, 0)).double().unfold(-1, reach + 1, hop)
     inside = pad(torch.ones_like(rows[0], dtype=torch.bool), margins).unfold(-1, reach + 1, hop)
     at = torch.tensor(offsets, device=rows.device)
     segment = torch.arange(len(inside), device=rows.device)
@@ -106,7 +116,8 @@ def _fit_segments(
 
     # Whole segments share one projection.
     basis = _basis(inside.new_ones(reach + 1), inside.new_ones(()), order)
-    fit = torch.cat([part @ basis.mT for part in samples.split(tile, 1)], 1) @ basis[:, at]
+    # Overlapping views would be copied and multiplied a row at a time.
+    fit = torch.cat([part.contiguous() @ basis.mT for part in samples.split(tile, 1)], 1) @ basis[:, at]
     carry = (1 - basis.sum(-1) @ basis[:, at]).repeat(len(inside), 1)
 
     # A segment at either end has its own, which the rows share.
@@ -114,7 +125,7 @@ def _fit_segments(
         values, carry[ends] = _project(samples[:, ends].transpose(0, 1), inside[ends], ends, order, at)
         fit[:, ends] = values.transpose(0, 1)
 
-    if rows.sum().isfinite():
+    if complete:
         return fit, carry
     missing = pad(~rows.isfinite(), margins).unfold(-1, reach + 1, hop)
     carry = carry.repeat(len(rows), 1, 1)
