@@ -92,7 +92,7 @@ def _cases(frame: pd.DataFrame, settings: ReadSettings) -> list[Case]:
     others = {
         column_key(re.sub(r"\[.*?\]|\(.*?\)", "", name)): numbers(frame[name])[0]
         for name in frame.columns
-        if name not in names.values() and pd.api.types.is_numeric_dtype(frame[name])
+        if name not in names.values() and _mostly_numbers(frame[name])
     }
     return [
         Case(
@@ -101,6 +101,11 @@ def _cases(frame: pd.DataFrame, settings: ReadSettings) -> list[Case]:
         )
         for row in np.flatnonzero(~frame.duplicated())
     ]
+
+
+def _mostly_numbers(column: pd.Series) -> bool:
+    """One mistyped age must not take every other case's with it."""
+    return column.dtype.kind not in "mM" and 2 * numbers(column)[1].sum() <= column.count()
 
 
 def _cells(key: str, column: pd.Series, settings: ReadSettings) -> list:

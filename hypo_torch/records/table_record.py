@@ -34,7 +34,7 @@ def describes_records(frame: pd.DataFrame, settings: ReadSettings) -> bool:
     """Whether this is prose or a table about records, such as one of cases or events, and holds none."""
     return frame.columns.empty or bool(
         find_column(frame, RECORD)
-        and not time_columns(frame, settings)
+        and (find_column(frame, ["label", "t0", "t0_s"]) or not time_columns(frame, settings))
         and not has_vitals(list(frame.columns), settings)
         and not long_columns(frame, settings)
     )

@@ -37,7 +37,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NUMERAL = re.compile(r"[-+]?\d[-+\d.,e]*")
-_UNIT = re.compile(rf"(?i)[(\[]?(mm ?hg|kpa|[br]pm|1?/min|%|[mu]v|hh:mm:ss\S*?|{'|'.join(UNIT_S)})[)\]]?")
+_UNIT = re.compile(
+    rf"(?i)[(\[]?(mm ?hg|kpa|[br]pm|1?/min|%|[mu]v|years|kg|cm|-|hh:mm:ss\S*?|{'|'.join(UNIT_S)})[)\]]?"
+)
 
 
 def read_text(path: Path, settings: ReadSettings) -> bytes:
@@ -66,7 +68,9 @@ def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
     if encoding is None and raw.isascii():
         return raw
-    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
+    # Damaged UTF-8 would pass as Windows-1252, with every accented letter garbled.
+    guesses = ["utf-8"] if re.search(rb"\xc3[\x80-\xbf]", raw) else ["utf-8", "cp1252"]
+    for name in [encoding] if encoding else guesses:
         with suppress(UnicodeError):
             return raw.decode(name).encode()
     raise HypoError(
@@ -88,10 +92,10 @@ def parse_text(text: bytes, settings: ReadSettings, room: int, *, maybe_prose: b
         return pd.DataFrame()
     if not any(names):
         raise ValueError("it is empty")
-    if below and all(map(_UNIT.fullmatch, below)):
+    if set(below) - {"-"} and all(map(_UNIT.fullmatch, below)):
         at += 1
         pairs = zip_longest(names, rows[at], fillvalue="")
-        names = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        names = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
     check_shape(text.count(b"\n"), len(names), room)
     names = _distinct(names, settings)
 

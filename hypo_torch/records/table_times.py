@@ -75,9 +75,11 @@ def read_times(frame: pd.DataFrame, settings: ReadSettings) -> Times:
         )
     if frame.empty:
         raise HypoError("the table has no rows.\nExport it again, or leave it out.")
-    if len(counts := [name for name in names if split_unit(name)[1] and not split_unit(name)[0]]) > 1:
+    # Columns named hour, minute or second may each be only a part of the time.
+    parts = [unit_s for stem, unit_s in map(split_unit, names) if not stem]
+    if len(parts) > 1 or (len(names) > 1 and UNIT_S["h"] in parts):
         raise HypoError(
-            f"each of {listing(counts)} could be the time.\nName the one that is with data.time_column=NAME."
+            f"each of {listing(names)} could be the time.\nName the one that is with data.time_column=NAME."
         )
     column = frame[names[0]]
     if column.dtype.kind == "m":

@@ -14,6 +14,8 @@ from hypo_torch.records.table_limits import MAX_COLUMNS, check_limit
 
 #: In kPa, arterial pressures lie in this range. In mmHg, no patient lives in it for long.
 _KPA_RANGE = (4, 35)
+#: No vital comes near this, and far larger numbers would overflow float32.
+_MAX_READING = 1e6
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def read_vitals(frame: pd.DataFrame, settings: ReadSettings) -> TableVitals:
         else:
             column, unreadable[name] = numbers(frame[name])
         # Monitors write zero or less for no reading.
-        column = np.where((column > 0) & (column < np.finfo(np.float16).max), column, np.nan)
+        column = np.where((column > 0) & (column < _MAX_READING), column, np.nan)
         if is_pressure(vital):
             unit = pressure_unit(name)
             units = np.where(stated == "", pressure_unit(settings.pressure_unit or ""), stated)

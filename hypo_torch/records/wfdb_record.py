@@ -9,10 +9,11 @@ import numpy as np
 import wfdb
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import MMHG_PER_KPA, find_vitals, find_waveforms, pressure_unit
+from hypo_torch.records.channels import find_vitals, find_waveforms
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import MAX_DURATION_S, Channel, Readings, Record
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.units import converted
 from hypo_torch.records.wfdb_header import Header, Signal
 from hypo_torch.records.wfdb_segments import Timeline, read_timeline
 
@@ -60,8 +61,7 @@ class WfdbNumerics:
         for (vital, signal), column in zip(self.signals.items(), columns, strict=True):
             # Monitors write zero or less for no reading.
             column[column <= 0] = np.nan
-            if pressure_unit(signal.unit) == "kpa":
-                column *= MMHG_PER_KPA
+            column *= converted(signal.unit)[1]
             values[vital] = column[:: signal.samples_per_frame]
         return Readings(np.arange(frames) * self.period_s, values)
 

@@ -247,3 +247,16 @@ def test_stray_files_do_not_break_a_cohort(tmp_path):
         (tmp_path / name).write_text(text)
     found = [(record.name, type(record).__name__) for record in find_records(tmp_path, ReadSettings())]
     assert found == [("a", "Record"), ("b", "Skipped"), ("c", "Skipped")]
+
+
+def test_a_mistyped_age_loses_only_itself(tmp_path):
+    (tmp_path / "c.csv").write_text("record,age\n,years\na,7l\nb,60\nc,61\n")
+    assert [c.extra for c in read_cases(tmp_path / "c.csv", ReadSettings())] == [{}, {"age": 60}, {"age": 61}]
+
+
+def test_damaged_utf8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "c.csv").write_bytes("record\nJosé\n".encode() + b"Zo\xeb\n")
+    with pytest.raises(HypoError, match=r"data\.encoding"):
+        read_cases(tmp_path / "c.csv", ReadSettings())
+    (tmp_path / "c.csv").write_bytes("record\nЮля\n".encode("cp1251"))
+    assert read_cases(tmp_path / "c.csv", ReadSettings(encoding="cp1251")) == [Case("Юля")]
