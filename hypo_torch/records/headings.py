@@ -57,7 +57,9 @@ def split_unit(name: str) -> tuple[str, float | None]:
     if last == "hr" and stem:
         last = "h"
     if last in UNIT_S and ":" not in name:
-        return "".join(word for word in stem if word != "in"), UNIT_S[last]
+        # A row of units repeats the one in a heading: t0_s (s).
+        words = [word for word in stem if word != "in" and UNIT_S.get(word) != UNIT_S[last]]
+        return "".join(words), UNIT_S[last]
     return plain(name).removesuffix("utc"), None
 
 

@@ -126,6 +126,7 @@ def test_any_text_is_read_or_refused_in_words(tmp_path_factory, text, headings):
     [
         ("Time [h]", "0", "0.016667", None, {}),
         ("time_ms", "0", "60000", None, {}),
+        ("time_s (s)", "0", "60", None, {}),
         ("when", "0", "1", None, {"time_column": "when", "time_unit": "min"}),
         ("epoch", "1700000040000", "1700000100000", datetime(2023, 11, 14, 22, 14), {}),
         ("time", "1700000040", "1700000100", datetime(2023, 11, 14, 22, 14), {"time_unit": "epoch_s"}),
