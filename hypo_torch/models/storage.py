@@ -2,17 +2,22 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import safetensors.torch
-from safetensors import SafetensorError
 
+from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
+from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
-from hypo_torch.registry import construct
+from hypo_torch.registry import check_setting, construct
 
 FORMAT_VERSION = 1
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -49,8 +54,12 @@ def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
         text = (folder / "model.json").read_bytes()
         version = json.loads(text)["format_version"]
         if version <= FORMAT_VERSION:
-            return model_from_files(text, (folder / "weights.safetensors").read_bytes(), device)
-    except (OSError, SafetensorError, ValueError, LookupError, TypeError, AttributeError) as error:
+            if not (folder / "weights.safetensors").is_file():  # Reading a pipe or a device may never end.
+                raise ValueError("there is no file weights.safetensors")
+            model = model_from_files(text, (folder / "weights.safetensors").read_bytes(), device)
+            _try_out(model)
+            return model
+    except Exception as error:  # Anything may stand in a stranger's file, and each library fails its own way.
         cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise HypoError(
             f"{folder}: the model is damaged: {cause.rstrip('.')}.\nCopy its folder again, or train again."
@@ -66,7 +75,7 @@ def model_from_files(text: bytes, weights: bytes, device: str) -> Forecaster:
     if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
         raise ValueError("weights.safetensors does not match its checksum")
     settings, state = description["settings"], safetensors.torch.load(weights)
-    model = Forecaster(
+    return Forecaster(
         settings,
         tuple(description["columns"]),
         None if settings["model"]["name"] == "baseline" else Learner.from_state(state, settings, device),
@@ -76,5 +85,17 @@ def model_from_files(text: bytes, weights: bytes, device: str) -> Forecaster:
         tuple(description["subjects"]),
         bool(description["simulated"]),
     )
-    _ = model.recipe  # Bad settings are damage too, and should show now.
-    return model
+
+
+def _try_out(model: Forecaster) -> None:
+    """Use every part once, so that damage shows now and not after a cohort has been read."""
+    construct(BeatSettings, "beats", model.settings["beats"])
+    check_setting("threshold", model.threshold, float)
+    check_setting("baseline_threshold", model.baseline_threshold, float)
+    check_setting("columns", model.columns, Sequence[str])
+    check_setting("subjects", model.subjects, Sequence[str])
+    check_setting("settings.decision", model.settings["decision"], Mapping[str, Any])
+    case = pd.DataFrame({"map_mmhg": [80.0], "reason": [""]})
+    values = np.zeros((1, len(model.columns)), np.float32)
+    model.predict(CaseTable(case, values, tuple(model.columns), continuous=False))
+    model.summary()

@@ -1,6 +1,7 @@
 """The ``hypo`` command. It imports nothing heavy until there is work to do."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -9,6 +10,9 @@ from hypo_torch.errors import HypoError
 from hypo_torch.pipeline.text import printable
 
 COMMANDS = ("download", "extract", "train", "evaluate", "predict", "doctor")
+
+#: torch reports it as a RuntimeError.
+_TORCH_OUT_OF_MEMORY = re.compile("can't allocate memory|out of memory|bad_alloc")
 
 HELP = """\
 Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
@@ -53,12 +57,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         launch(command, rest)
     except HypoError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        return 1
+        return _refuse(str(error))
     except BrokenPipeError:  # Whoever read our output, such as head, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _refuse(
+            f"{place}{error.strerror or error}.\nRemove the cause, then run the same command again."
+        )
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _TORCH_OUT_OF_MEMORY.search(str(error)):
+            raise
+        return _refuse("Out of memory.\nLower memory_mb, or use fewer records or shorter windows.")
     return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    return 1

@@ -1,6 +1,9 @@
 """What the commands say. Progress and notes go to stderr, results to stdout."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rich import box
@@ -32,6 +35,22 @@ def mute() -> None:
 
 def say(text: str) -> None:
     _notes.print(printable(text))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Say each warning once, as a line with no file path. Counts within it do not make it a new one."""
+    said = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        gist = re.sub(r"\d+", "", str(message))
+        if gist not in said:
+            said.add(gist)
+            say(f"Warning: {' '.join(str(message).split())}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:

@@ -6,8 +6,8 @@ from typing import Any
 from hypo_torch.registry import build, check_setting
 
 _SECTIONS = (
-    *("data", "data.simulated", "beats", "task", "selection", "model", "trainer", "decision"),
-    *("trends", "plot"),
+    *("data", "data.select", "data.simulated"),
+    *("beats", "task", "selection", "model", "trainer", "decision", "trends", "plot"),
 )
 _NAMED_SECTIONS = Mapping[str, Mapping[str, Any] | None]
 _TYPES: dict[str, Any] = {
@@ -19,6 +19,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("memory_mb", "data.grace_min", "trends.step_s"), float),
     **dict.fromkeys(("pca", "every_min"), int | None),
     "seed": int,
+    "data.select.subjects": str | int | list[str | int] | None,
     "features": _NAMED_SECTIONS,
     "comparisons": _NAMED_SECTIONS | None,
 }

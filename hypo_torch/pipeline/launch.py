@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 from unittest import mock
@@ -18,6 +19,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hypo_torch.errors import HypoError
+from hypo_torch.pipeline.console import plain_warnings
+from hypo_torch.pipeline.key_types import check_types
 from hypo_torch.pipeline.sweep import ranked, run_job
 
 _PACKAGE = Path(__file__).parents[1]
@@ -43,7 +46,7 @@ def launch(command: str, arguments: Sequence[str]) -> None:
     def entry(composed: DictConfig) -> float | None:
         config = cast(dict[str, Any], OmegaConf.to_container(composed, resolve=True))
         if HydraConfig.get().mode == RunMode.MULTIRUN:
-            return run_job(_function(command), config)
+            return run_job(partial(run_command, command), config)
         single_run.append(config)  # It runs once Hydra has returned, which would add noise to an error.
         return None
 
@@ -60,6 +63,12 @@ def launch(command: str, arguments: Sequence[str]) -> None:
         except (HydraException, OmegaConfBaseException) as error:
             raise HypoError(_explain(error, command)) from error
     for config in single_run:
+        run_command(command, config)
+
+
+def run_command(command: str, config: dict[str, Any]) -> None:
+    check_types(config)
+    with plain_warnings():
         _function(command)(config)
 
 

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from omegaconf import OmegaConf
 
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError, WriteError, require
 from hypo_torch.files import atomic, write_atomically
-from hypo_torch.pipeline.text import spreadsheet_cell
+from hypo_torch.pipeline.text import caseless, digest, spreadsheet_cell
 
 FORMAT_VERSION = 1
 
@@ -30,6 +30,7 @@ class RunFolder:
         self.path = Path(str(config["out"])).expanduser()
         self._config = config
         self._files: list[str] = []
+        self._spellings: dict[str, str] = {}
         if self.path.exists() and not self.path.is_dir():
             raise HypoError(f"{self.path}: is a file.\nSet out to a folder.")
         if is_finished(self.path) and config["overwrite"] is not True:
@@ -40,8 +41,14 @@ class RunFolder:
         """The path for one of the run's files."""
         if not self._files:
             self._clear_earlier_run()
+        name = self._distinct(name)
+        path = self.path / name
+        if not self._holds(path):
+            raise WriteError(
+                f"{path.parent}: leads outside {self.path}.\nRemove the link, or choose another out."
+            )
         self._files.append(name)
-        return self.path / name
+        return path
 
     def write(self, name: str, content: str | bytes) -> None:
         write_atomically(self.claim(name), content)
@@ -56,7 +63,7 @@ class RunFolder:
     def write_parquet(self, name: str, columns: Mapping[str, Any]) -> None:
         table = pa.table(dict(columns), metadata={"hypo_torch.format_version": str(FORMAT_VERSION)})
         with atomic(self.claim(name)) as scratch:
-            pq.write_table(table, scratch)
+            pq.write_table(table, scratch, use_dictionary=False)  # Twice as quick, and no larger.
 
     def write_predictions(self, name: str, predictions: pd.DataFrame) -> None:
         frame = predictions.assign(label=predictions["label"].where(predictions["label"] >= 0))
@@ -76,6 +83,16 @@ class RunFolder:
         }
         self.write_json("run.json", description)
 
+    def _distinct(self, name: str) -> str:
+        """Keep apart the files of records such as ``a`` and ``A``, which some disks would take for one."""
+        path = PurePosixPath(name)
+        if len(path.parts) == 1 or self._spellings.setdefault(caseless(path.stem), path.stem) == path.stem:
+            return name
+        return str(path.with_stem(f"{path.stem}~{digest(path.stem)}"))
+
+    def _holds(self, path: Path) -> bool:
+        return Path(os.path.realpath(path.parent)).is_relative_to(self.path.resolve())
+
     def _check_writable(self) -> None:
         """Fail now rather than after hours of work."""
         existing = next(folder for folder in (self.path, *self.path.absolute().parents) if folder.exists())
@@ -88,11 +105,12 @@ class RunFolder:
             return
         try:
             names = list(json.loads((self.path / "run.json").read_bytes())["files"])
-        except (ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError, RecursionError):
             names = []
         for name in ("run.json", *names):
             path = self.path / str(name)
-            if path.is_file() and path.parent.resolve().is_relative_to(self.path.resolve()):
+            # Unlike Path.is_file, this takes a name that no file can have.
+            if os.path.isfile(path) and self._holds(path):  # noqa: PTH113
                 path.unlink()
 
 
@@ -106,4 +124,5 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
         name: text[name].map({cell: spreadsheet_cell(str(cell)) for cell in text[name].dropna().unique()})
         for name in text
     }
-    write_atomically(path, frame.assign(**safe).to_csv(index=False, lineterminator="\n"))
+    header = [spreadsheet_cell(str(name)) for name in frame]
+    write_atomically(path, frame.assign(**safe).to_csv(index=False, header=header, lineterminator="\n"))

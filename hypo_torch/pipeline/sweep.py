@@ -5,18 +5,21 @@ import logging
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from hypo_torch.errors import HypoError
 from hypo_torch.files import write_atomically
 from hypo_torch.pipeline import console
+from hypo_torch.registry import check_setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +95,8 @@ def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any])
         write_table(folder.parent)
 
     if (folder / "run.json").exists() and not config["overwrite"]:
-        earlier = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.load(folder / "config.yaml")))
+        # As plain YAML: it may be someone else's, and OmegaConf gives meaning to what stands in it.
+        earlier = _read(folder / "config.yaml", yaml.safe_load)
         if _essentials(earlier) != _essentials(config):
             raise HypoError(
                 f"{folder}: holds another finished run.\nChoose another out, or add overwrite=true."
@@ -119,7 +123,7 @@ def write_table(sweep: Path) -> "pd.DataFrame":
     from hypo_torch.pipeline.run_folder import write_csv
 
     paths = sorted(sweep.glob("*/job.json"), key=lambda path: (len(path.parent.name), path))
-    jobs = {path.parent: json.loads(path.read_bytes()) for path in paths}
+    jobs = {path.parent: _read(path, _job) for path in paths}
     shared = set.intersection(*(set(job["overrides"]) for job in jobs.values())) if len(jobs) > 1 else set()
     rows = []
     for folder, job in jobs.items():
@@ -159,4 +163,25 @@ def _essentials(config: Mapping[str, Any]) -> dict[str, Any]:
 
 def _metrics(folder: Path) -> dict[str, Any]:
     path = folder / "metrics.json"
-    return json.loads(path.read_bytes()) if path.exists() else {}
+    return _read(path, _scores) if path.exists() else {}
+
+
+def _scores(text: bytes) -> dict[str, Any]:
+    metrics = json.loads(text)
+    for who, score in product(("model", "baseline"), _SCORES):
+        check_setting(score, metrics.get(who, {}).get(score), float | None)
+    return metrics
+
+
+def _job(text: bytes) -> dict[str, Any]:
+    job = json.loads(text)
+    check_setting("overrides", job["overrides"], list[str])
+    check_setting("error", job["error"], str)
+    return job
+
+
+def _read(path: Path, parse: Callable[[bytes], Any]) -> dict[str, Any]:
+    try:
+        return dict(parse(path.read_bytes()))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, yaml.YAMLError) as error:
+        raise HypoError(f"{path}: is damaged.\nRemove its folder, or choose another out.") from error

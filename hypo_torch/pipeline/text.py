@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -21,6 +22,13 @@ def file_stem(name: str) -> str:
     """A record's name as part of a file's name: never a path, and different for different names."""
     stem = re.sub(r'^\.|[\x00-\x1f\x7f/\\:*?"<>|~\ud800-\udfff]', "_", name)
     stem = stem.encode()[:160].decode(errors="ignore")
-    if stem == name:
-        return name
-    return f"{stem}~{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:10]}"
+    return name if stem == name else f"{stem}~{digest(name)}"
+
+
+def digest(name: str) -> str:
+    return hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:10]
+
+
+def caseless(name: str) -> str:
+    """What is left of a file's name on macOS and Windows, which ignore letter case."""
+    return unicodedata.normalize("NFD", name.casefold())
