@@ -129,6 +129,16 @@ def report_qrs(peers: list[str], repeats: int, each_record: bool) -> None:
         console.print(per_record(leads, results))
     console.print(summary(results))
     console.print(f"The first lead of {len(leads)} records as float64 arrays, one thread, reading not timed.")
+    if len({len(lead.ecg) for lead in leads}) == 1:
+        batch = np.stack([lead.ecg for lead in leads])
+        works = [
+            partial(detect_qrs, batch, leads[0].fs),
+            lambda: [DETECTORS["sleepecg"](x, leads[0].fs) for x in batch],
+        ]
+        ours_s, peer_s = best_times(works, repeats)[0]
+        console.print(
+            f"All in one batch: {ours_s:.3f} s, and sleepecg {peer_s:.3f} s: {peer_s / ours_s:.1f}x."
+        )
     console.print(f"One FFT pair over the same samples: {fft_pair_seconds(leads, repeats):.3f} s.")
     console.print(scaling(leads, repeats))
 

@@ -18,9 +18,9 @@ from benchmarks.timing import data_folder
 from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
+from hypo_torch.evaluation.fitting import fit_forecaster
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.evaluation.splits import subject_folds
-from hypo_torch.evaluation.validation import fit_forecaster
 from hypo_torch.features.recipe import Recipe
 from hypo_torch.features.table import CaseTable
 from hypo_torch.files import write_atomically

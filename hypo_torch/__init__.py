@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from hypo_torch.ops.embedding import mutual_information_delay as mutual_information_delay
     from hypo_torch.ops.fractal import dfa as dfa
     from hypo_torch.ops.fractal import higuchi_dimension as higuchi_dimension
-    from hypo_torch.ops.hilbert import hilbert as hilbert
     from hypo_torch.ops.leave_one_out import svm_loo_accuracy as svm_loo_accuracy
     from hypo_torch.ops.lyapunov import lyapunov_exponent as lyapunov_exponent
     from hypo_torch.ops.pairs import approximate_entropy as approximate_entropy
@@ -34,11 +33,10 @@ if TYPE_CHECKING:
     from hypo_torch.ops.pairs import sample_entropy as sample_entropy
     from hypo_torch.ops.ppf import ppf as ppf
     from hypo_torch.ops.ppf import ppf_window as ppf_window
-    from hypo_torch.ops.surrogates import phase_surrogates as phase_surrogates
     from hypo_torch.ops.surrogates import surrogate_test as surrogate_test
     from hypo_torch.pipeline.api import predict as predict
+    from hypo_torch.tasks.dropping import map_dropping_regimes as map_dropping_regimes
     from hypo_torch.tasks.episodes import ahe_spans as ahe_spans
-    from hypo_torch.tasks.regimes import map_dropping_regimes as map_dropping_regimes
 
 _HOMES = {
     "ExhaustiveSelector": "models.selection",
@@ -60,12 +58,10 @@ _HOMES = {
     "dfa": "ops.fractal",
     "false_neighbours_dimension": "ops.embedding",
     "higuchi_dimension": "ops.fractal",
-    "hilbert": "ops.hilbert",
     "hrv": "features.variability",
     "lyapunov_exponent": "ops.lyapunov",
-    "map_dropping_regimes": "tasks.regimes",
+    "map_dropping_regimes": "tasks.dropping",
     "mutual_information_delay": "ops.embedding",
-    "phase_surrogates": "ops.surrogates",
     "ppf": "ops.ppf",
     "ppf_window": "ops.ppf",
     "predict": "pipeline.api",

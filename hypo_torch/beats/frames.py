@@ -23,7 +23,7 @@ LAG_S = 3.0
 JITTER_S = 0.15
 
 #: A CPU is quickest on tiles that stay in its cache; a GPU needs large ones to keep busy.
-CPU_TILE_SAMPLES = 2**20
+CPU_TILE_SAMPLES = 2**22
 GPU_TILE_SAMPLES = 2**25
 
 Cutter = Callable[[Tensor, Tensor, int], Tensor]

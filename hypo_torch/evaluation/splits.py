@@ -33,7 +33,7 @@ def _check_classes(table: CaseTable) -> None:
     if len(labels) == 0:
         raise HypoError(
             f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"
-            "Give a label column in data.cases, or an earlier t0_s."
+            "Give a label column in data.cases, or an earlier t0_s. If MAP is sparse, set data.hold_min."
         )
     if len(labels) == 1 or 1 not in labels:
         raise HypoError(

@@ -10,10 +10,10 @@ import pandas as pd
 
 from hypo_torch.errors import require
 from hypo_torch.evaluation.decisions import Decision
+from hypo_torch.evaluation.fitting import fit_forecaster
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.evaluation.protocols import published_accuracy, with_shuffled_labels
 from hypo_torch.evaluation.splits import subject_folds
-from hypo_torch.evaluation.validation import fit_forecaster
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Settings

@@ -12,7 +12,7 @@ from hypo_torch.features.feature_set import stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.ppf import check_fit, ppf
 from hypo_torch.ops.windows import over_windows
-from hypo_torch.tasks.regimes import FLOOR_MMHG, regimes_of_smoothed
+from hypo_torch.tasks.dropping import FLOOR_MMHG, regimes_of_smoothed
 
 SIGNALS = ("hr", "sbp", "dbp", "map")
 #: A smoothed value counts as current for this long.

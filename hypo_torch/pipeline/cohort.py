@@ -1,5 +1,6 @@
 """A command's records: found, matched with the cases table, read, and turned into cases."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.features.recipe import Recipe
 from hypo_torch.features.table import CaseTable
+from hypo_torch.pipeline import console
 from hypo_torch.pipeline.ledger import Ledger
 from hypo_torch.pipeline.machine import cache_folder
 from hypo_torch.pipeline.matching import join_deaths, kept_groups, match_cases
@@ -83,6 +85,7 @@ class Cohort:
                 if table.usable.any():
                     self.ledger.use(record.name, facts)
         self.account()
+        _warn_of_namesakes(self.records)
         return CaseTable.join(tables)
 
     def account(self) -> None:
@@ -101,6 +104,16 @@ class Cohort:
         for name, reason in reasons.items():
             self.ledger.note(name, reason)
         self.records = [record for record in self.records if record.name not in reasons]
+
+
+def _warn_of_namesakes(records: list[Record]) -> None:
+    """Copies of one record in two folders would count as two patients, one on each side of a split."""
+    names = Counter(record.name.rpartition("__")[2] for record in records if record.subject == record.name)
+    if shared := [name for name, count in names.items() if count > 1]:
+        console.say(
+            f"Warning: several records are named {shared[0]}, and each counts as a patient of its own. "
+            "If they are one patient, give them one subject in data.cases."
+        )
 
 
 def _path(setting: object) -> Path | None:

@@ -16,7 +16,7 @@ import pandas as pd
 from hypo_torch.beats.reading import Outcome, read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError, require
-from hypo_torch.evaluation.validation import fit_forecaster
+from hypo_torch.evaluation.fitting import fit_forecaster
 from hypo_torch.features.recipe import Recipe
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
@@ -94,7 +94,9 @@ class Workshop:
                 yield Outcome(record, stay, entry.notes["problems"])
             else:
                 unread.append(record)
-        for outcome in read_stays(unread, self._beats, self.device, self._memory_mb, self._reading["hold_min"]):
+        for outcome in read_stays(
+            unread, self._beats, self.device, self._memory_mb, self._reading["hold_min"]
+        ):
             if outcome.lasting:
                 notes, arrays = entries.pack_stay(outcome.stay) if outcome.stay else Entry({}, {})
                 self._cache.store(
@@ -103,9 +105,9 @@ class Workshop:
             yield outcome
 
     def _rows(self, records: Sequence[Record], recipe: Recipe, listed: Listed) -> Iterator[Rows]:
-        keys, unmade = {}, []
+        keys, unmade, code = {}, [], code_version("tasks", "features", "pipeline")
         for record in records:
-            own = record.subject, listed and listed[record.name], recipe, code_version("tasks", "features")
+            own = record.subject, listed and listed[record.name], recipe, code
             keys[record.name] = key_of("features", self._stay_key(record), *own)
             if entry := self._cache.load(keys[record.name]):
                 table = entries.unpack_table(entry) if entry.arrays else None

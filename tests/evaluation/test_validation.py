@@ -9,11 +9,11 @@ from scipy.stats import ttest_rel
 
 from hypo_torch import HypoError
 from hypo_torch.evaluation.decisions import Decision, balanced_threshold
+from hypo_torch.evaluation.fitting import fit_forecaster
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.evaluation.paired import paired_tests
 from hypo_torch.evaluation.splits import subject_folds
 from hypo_torch.evaluation.study import Study, out_of_fold
-from hypo_torch.evaluation.validation import fit_forecaster
 from hypo_torch.features.table import CaseTable
 
 

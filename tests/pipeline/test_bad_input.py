@@ -89,3 +89,13 @@ def test_a_finished_run_is_replaced_only_when_asked_and_only_by_a_good_one(hypo,
 def test_evaluate_never_replaces_its_own_model(hypo, ward, trained):
     arguments = (f"run={trained}", f"data.root={ward}", f"out={trained}", "overwrite=true")
     assert "the model's own run" in hypo("evaluate", *arguments, fails=True)
+
+
+def test_records_of_one_name_in_two_folders_get_a_warning(hypo, tmp_path):
+    for folder in "ab":
+        (tmp_path / "data" / folder).mkdir(parents=True)
+        made_up.ward(1).drop(columns=["record", "subject"]).to_csv(
+            tmp_path / "data" / folder / "bed.csv", index=False
+        )
+    printed = hypo("predict", "run=pretrained", f"data.root={tmp_path / 'data'}", f"out={tmp_path / 'out'}")
+    assert "several records are named bed" in printed

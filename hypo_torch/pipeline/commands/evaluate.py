@@ -28,7 +28,7 @@ def evaluate(config: Mapping[str, Any]) -> None:
     if not table.labelled.any():
         raise HypoError(
             f"None of the {len(table)} cases has a label: the records do not show what came after T0.\n"
-            "Give a label column in data.cases, or use hypo predict."
+            "Give a label column in data.cases, or use hypo predict. If MAP is sparse, set data.hold_min."
         )
 
     predictions = decision.apply(model.predict(table), table)

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from hypo_torch import HypoError
-from hypo_torch.tasks.regimes import map_dropping_regimes, regimes_of_smoothed
+from hypo_torch.tasks.dropping import map_dropping_regimes, regimes_of_smoothed
 from tests.devices import assert_follows_input_device
 
 FALL = 80.25 - 0.5 * np.arange(100)
