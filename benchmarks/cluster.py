@@ -1,4 +1,4 @@
-"""Two processes against one, and a second run over a cached cohort: ``python -m benchmarks.cluster [COPIES]``.
+"""Two processes against one, and a run over a cached cohort: ``python -m benchmarks.cluster [COPIES]``.
 
 The cohort is 8 simulated records of 6 hours, linked COPIES times. Times are by the wall clock, start-up
 included, with one thread a process. Run it on an idle machine.

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hypo_torch.records.record import BEAT_SYMBOLS
+
 TOLERANCE_S = 0.15
-BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
 
 class BeatScore(NamedTuple):

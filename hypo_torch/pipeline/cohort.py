@@ -43,7 +43,7 @@ class Cohort:
         reading = construct(ReadSettings, "data", {k: v for k, v in data.items() if k not in _COHORT_KEYS})
         self.workshop = Workshop(config, reading, construct(BeatSettings, "beats", settings["beats"]))
         task = settings.get("task")
-        admissions = _admissions(data, task)
+        admissions = _admissions(data, task, reading)
         self._root, table = _sources(data, task, cache)
         cases = None if table is None else _cases(table, reading, task)
         groups = kept_groups(data["groups"], cases)
@@ -120,13 +120,15 @@ def _path(setting: object) -> Path | None:
     return None if setting is None else Path(str(setting)).expanduser()
 
 
-def _admissions(data: Mapping[str, Any], task: Mapping[str, Any] | None) -> Admissions | None:
+def _admissions(
+    data: Mapping[str, Any], task: Mapping[str, Any] | None, reading: ReadSettings
+) -> Admissions | None:
     if (path := _path(data["admissions"])) is None:
         return None
     require(task is None or task["name"] == "mortality", "data.admissions", "null unless task=mortality")
     grace_min = data["grace_min"]
     require(isinstance(grace_min, int | float) and grace_min >= 0, "data.grace_min", "0 or more")
-    return Admissions.read(path)
+    return Admissions.read(path, reading)
 
 
 def _sources(

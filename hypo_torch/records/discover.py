@@ -133,7 +133,10 @@ def _open_table(path: Path, settings: ReadSettings, *, named_by_user: bool) -> I
         elif named_by_user or not describes_records(frame, settings):
             yield from ((path, record) for record in open_table(path, frame, settings))
     except HypoError as error:
-        yield path, Skipped(table_name(path) or path.name, str(error))
+        # Notes named after a WFDB record must not take that record's name from it.
+        name = table_name(path)
+        beside_record = not name or path.with_name(f"{name}.hea").exists()
+        yield path, Skipped(path.name if beside_record else str(name), str(error))
 
 
 def _name_apart(found: list[_Found], root: Path) -> list[Record | Skipped]:

@@ -11,6 +11,9 @@ import numpy as np
 #: The vitals that we know, in column order. Pressures are in mmHg, rates per minute, SpO2 in percent.
 VITALS = ("hr", "sbp", "dbp", "map", "pulse", "resp", "spo2", "cuff_sbp", "cuff_dbp", "cuff_map")
 
+#: The WFDB annotation symbols that mark a beat.
+BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
+
 #: ``abp`` is systemic arterial pressure in mmHg. ``pulsatile`` is any other signal that beats with the
 #: heart, such as a plethysmogram or an unnamed pressure: it gives beat times, never a pressure.
 Kind = Literal["ecg", "abp", "pulsatile"]

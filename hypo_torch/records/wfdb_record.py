@@ -11,19 +11,16 @@ import wfdb
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels import find_vitals, find_waveforms
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, Channel, Readings, Record
+from hypo_torch.records.record import BEAT_SYMBOLS, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Readings, Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.units import converted
 from hypo_torch.records.wfdb_header import Header, Signal
 from hypo_torch.records.wfdb_segments import Timeline, read_timeline
 
-#: Slower signals cannot show a beat, so they are taken for vitals.
-MIN_WAVEFORM_FS = 20.0
 #: Tried in this order for a record that has no signal files.
 _ANNOTATORS = ("atr", "ari", "qrs", "ecg")
 #: Files that lack over a day, and hold under this share of what is claimed, were not merely cut short.
 _LEAST_SHARE_HELD = 0.01
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
 
 @dataclass(frozen=True)
@@ -81,7 +78,7 @@ class WfdbAnnotations:
                 "Fetch it again, or choose another with data.annotator=EXTENSION."
             ) from error
         symbols = np.array(marks.symbol, dtype=str)
-        is_beat = np.isin(symbols, _BEAT_SYMBOLS)
+        is_beat = np.isin(symbols, BEAT_SYMBOLS)
         return self.start_s + marks.sample[is_beat] / (marks.fs or self.frame_fs), symbols[is_beat] == "N"
 
 
