@@ -64,6 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130
+    except SystemExit as stop:
+        # Lightning turns SIGTERM into an exit with status 0, which a scheduler would take for success.
+        if type(stop).__name__ != "SIGTERMException":
+            raise
+        print("Stopped.", file=sys.stderr)
+        return 143
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _refuse(

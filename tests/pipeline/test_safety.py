@@ -12,7 +12,7 @@ import pytest
 import torch
 from sklearn.exceptions import ConvergenceWarning
 
-from hypo_torch.pipeline import console, launch
+from hypo_torch.pipeline import cli, console, launch
 from hypo_torch.pipeline.run_folder import write_csv
 from hypo_torch.pipeline.text import file_stem
 from tests import made_up
@@ -186,6 +186,13 @@ def test_a_failure_of_the_machine_gets_two_lines(hypo, monkeypatch, command, mes
     monkeypatch.setattr(launch, "_function", lambda name: command)
     cause, _remedy = hypo("doctor", fails=True).splitlines()
     assert cause == message
+
+
+def test_being_terminated_during_a_fit_is_not_success(monkeypatch):
+    from lightning.pytorch.utilities.exceptions import SIGTERMException
+
+    monkeypatch.setattr(launch, "_function", lambda name: failing(SIGTERMException()))
+    assert cli.main(["doctor"]) == 143
 
 
 def test_a_bug_is_not_passed_off_as_lack_of_memory(hypo, monkeypatch):
