@@ -101,7 +101,7 @@ class Bedside:
         }
 
     def _other_vitals(self, stay: Stay) -> Series:
-        series = {}
+        series: Series = {}
         for signal in self.signals:
             values = stack_signals(stay, [signal])[0].clamp(*RANGES.get(signal, (0, torch.inf)))
             now, lately, usually = _means(values, (3, 20, 180))

@@ -15,8 +15,7 @@ from omegaconf import OmegaConf
 from hypo_torch.errors import HypoError, WriteError, require
 from hypo_torch.files import atomic, write_atomically
 from hypo_torch.pipeline.text import caseless, digest, spreadsheet_cell
-
-FORMAT_VERSION = 1
+from hypo_torch.records.own_output import FORMAT_VERSION
 
 _PREDICTION_COLUMNS = ("record", "subject", "t0_s", "label", "risk", "predicted", "baseline_risk")
 _WHOLE_NUMBERS = ("label", "predicted", "baseline_predicted")

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from hypo_torch.errors import HypoError
 
-#: The newest format of a run's Parquet files that we can read.
-NEWEST_VERSION = 1
+#: The format of a run's files: the one that we write, and the newest that we read.
+FORMAT_VERSION = 1
 
 _PREDICTIONS_START = b"record,subject,t0_s,label,risk,predicted,baseline_risk"
 
@@ -34,9 +34,9 @@ def is_output(folder: Path) -> bool:
 def check_version(path: Path) -> None:
     """Refuse a table that a later release wrote."""
     version = _version(path)
-    if version and not (version.isdecimal() and int(version) <= NEWEST_VERSION):
+    if version and not (version.isdecimal() and int(version) <= FORMAT_VERSION):
         raise HypoError(
-            f"{path.name} has format version {version}, and this release reads up to {NEWEST_VERSION}.\n"
+            f"{path.name} has format version {version}, and this release reads up to {FORMAT_VERSION}.\n"
             "Upgrade hypo_torch, or run hypo extract again."
         )
 
