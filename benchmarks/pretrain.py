@@ -93,7 +93,9 @@ def main() -> None:
     score(stays, cut, listed, settings)
 
     model = fit_forecaster(stays, settings, "cpu", outside=cut)
-    model = replace(model, subjects=fingerprints([*stays.subject, *cut.subject]))
+    # Without a cases table a record is its own subject, so the records' names must be recognised too.
+    names = pd.concat([table.cases[column] for table in (stays, cut) for column in ("subject", "record")])
+    model = replace(model, subjects=fingerprints(names))
     for name, content in model_files(model).items():
         write_atomically(PRETRAINED / name, content)
     say(f"Wrote {PRETRAINED}, from {stays.labelled.sum()} and {len(cut)} cases.")

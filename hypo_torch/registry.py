@@ -59,6 +59,8 @@ def construct(kind: type[Part], key: str, settings: Mapping[str, Any], **shared:
 def check_setting(key: str, value: object, wanted: Any) -> None:
     """Refuse a value that is not of the ``wanted`` type, or is absurdly large."""
     if not _fits(value, wanted):
+        if typing.get_origin(wanted) is Mapping:
+            raise HypoError(f"{key} cannot be {reprlib.repr(value)}.\nSet one of its keys: {key}.KEY=VALUE.")
         shown = wanted.__name__ if isinstance(wanted, type) else str(wanted)
         shown = shown.replace("typing.", "").replace("collections.abc.", "")
         raise HypoError(f"{key} cannot be {reprlib.repr(value)}.\nGive a value of type {shown}.")

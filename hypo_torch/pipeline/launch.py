@@ -111,6 +111,12 @@ def _explain(error: Exception, command: str) -> str:
     if unknown := re.match(r"Could not override '([^']+)'", cause):
         with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
             keys = list(_keys(cast(Mapping, OmegaConf.to_container(hydra.compose(command)))))
+        group, _, setting = unknown[1].partition(".")
+        for option in sorted((CONF / group).glob("*.yaml") if f"{group}.name" in keys else ()):
+            if setting in OmegaConf.load(option):
+                return (
+                    f"{unknown[1]} is a setting of {group}={option.stem}.\nAdd that, or choose another key."
+                )
         close = difflib.get_close_matches(unknown[1], [key for key in keys if key != unknown[1]], 1)
         return f"Unknown key {unknown[1]!r}.\n" + (f"Did you mean {close[0]}? " if close else "") + remedy
     if cause.startswith("Ambiguous value"):

@@ -93,11 +93,11 @@ class Ahe:
         steps_min = stay.reading_steps_s("map").cpu().numpy() / 60
         # Long enough for nearly every interval, but not for the odd break in monitoring.
         hold_min = math.ceil(np.quantile(steps_min, self.share) - 1e-3) if len(steps_min) else 0
-        if hold_min <= 1:
-            return None
+        if hold_min <= 1 or steps_min.clip(max=hold_min).sum() < self.share * self.span_min:
+            return None  # Holding would not help.
         return (
             f"its MAP comes about every {np.median(steps_min):.3g} minutes, too seldom for a hypotensive "
-            "span to form, so it shows no episode and gives no label.\n"
+            "span to form, so it shows no episode, gives no label and gets lower risks.\n"
             f"Let each reading stand until the next with data.hold_min={hold_min}."
         )
 
@@ -137,7 +137,7 @@ class Ahe:
             raise HypoError(
                 f"{stay.name}: no eligible time in its {stay.duration_s / 60:.0f} minutes. One needs "
                 f"{self.history_min} minutes of record before it and a MAP in the last {self.recent_min}.\n"
-                "Use a longer record, or lower task.history_min."
+                "Use a longer record, or list the times that you want in data.cases."
             )
         return minute
 

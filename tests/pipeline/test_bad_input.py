@@ -13,6 +13,7 @@ from tests import made_up
         ("data.root=nowhere", "nowhere: no such file or folder"),
         ("data.cases=nowhere.csv", "nowhere.csv: no such file"),
         ("data.rot=x", "Unknown key 'data.rot'.\nDid you mean data.root?"),
+        ("model.kernel=linear", "model.kernel is a setting of model=svm"),
         ("model=tree", "There is no model named 'tree'.\nChoose one of"),
         ("model=svm,mlp", "Add -m"),
         ("+task.colour=red", "task.colour is not a setting"),

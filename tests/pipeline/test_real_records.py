@@ -36,3 +36,9 @@ def test_extract_gives_each_record_trends_or_a_reason(hypo, data, tmp_path, fold
     used = set(records.index[records["status"] != "skipped"])
     assert used == {path.stem for path in tmp_path.glob("trends/*.parquet")}
     assert len(list(tmp_path.glob("beats/*.parquet"))) >= {"mimic-samples": 5, "cinc2014": 31}[folder]
+
+
+def test_the_pretrained_model_knows_its_own_patients_without_a_cases_table(hypo, data, tmp_path):
+    record = data / "cinc2009/train/a40006n"
+    printed = hypo("evaluate", "run=pretrained", f"data.root={record}", "report=false", f"out={tmp_path}")
+    assert "1 of these subjects have the name of a training subject" in printed

@@ -5,6 +5,8 @@ template: |
     --config-dir DIR  Also take options from DIR/GROUP/OPTION.yaml.
     --cfg job         Show the settings, and run nothing.
 
+  evaluate and predict need run=FOLDER, a folder that train wrote, or run=pretrained.
+
   Groups and their options. A command takes those that appear among its keys; train takes all.
 
   $APP_CONFIG_GROUPS

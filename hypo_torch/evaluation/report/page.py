@@ -43,7 +43,7 @@ class Report:
         settings, cases = self.models[0].settings, self.predictions
         text = (
             f"Model {settings['model']['name']}, task {settings['task']['name']}: "
-            f"{cases['risk'].count():,} risks in {cases['record'].nunique():,} records."
+            f"{cases['risk'].count():,} risks in {cases['record'].nunique():,} record(s)."
         )
         if "fold" in cases:
             text += f" Each is out of fold, from {len(self.models)} folds by subject."

@@ -35,7 +35,7 @@ def predict(config: Mapping[str, Any]) -> None:
     records = predictions.assign(called=called).groupby("record")
     rows = records.agg(times=("risk", "count"), highest=("risk", "max"), alarms=("called", "sum"))
     console.show_table(
-        f"{'Simulated data: ' if cohort.simulated else ''}{called.sum()} alarms in {len(rows)} records, "
+        f"{'Simulated data: ' if cohort.simulated else ''}{called.sum()} alarm(s) in {len(rows)} record(s), "
         f"at a risk of {model.threshold:.3f} or more. For research only.",
         ["Record", "Times", "Highest risk", "Alarms"],
         rows.nlargest(SHOWN_RECORDS, "highest").itertuples(),
