@@ -24,7 +24,8 @@ def fit_forecaster(
     table = table[table.labelled]
     decision = construct(Decision, "decision", settings["decision"])
     baseline = Baseline.fit(table, from_map=TASKS[settings["task"]["name"]].needs_map)
-    learner, held_out = None, baseline.risk(table)
+    baseline_risk = baseline.risk(table)
+    learner, held_out = None, baseline_risk
     selector = search(table, settings, device, track)
     if settings["model"]["name"] != "baseline":
         learner = Learner.fit(table, settings, device, selector, outside)
@@ -36,7 +37,7 @@ def fit_forecaster(
         learner,
         baseline,
         decision.threshold(table, held_out),
-        decision.threshold(table, baseline.risk(table)),
+        decision.threshold(table, baseline_risk),
         fingerprints(table.subject),
         search_accuracy=None if selector is None else float(selector.best_score_),
     )

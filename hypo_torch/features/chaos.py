@@ -8,7 +8,7 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.steps import check_step
+from hypo_torch.features.steps import Stepped, check_step
 from hypo_torch.ops.dimension import correlation_dimension
 from hypo_torch.ops.embedding import false_neighbours_dimension, mutual_information_delay
 from hypo_torch.ops.fractal import dfa, higuchi_dimension
@@ -21,7 +21,7 @@ LEAST_SAMPLES = 60
 
 
 @dataclass(frozen=True)
-class Chaos:
+class Chaos(Stepped):
     """Columns ``<signal>_chaos_<measure>``, all missing if over half the window is, or if it is constant."""
 
     signal: str = "map"
@@ -36,10 +36,6 @@ class Chaos:
             "features.chaos.window_min",
             f"whole minutes that hold at least {LEAST_SAMPLES} steps",
         )
-
-    @property
-    def history_min(self) -> int | None:
-        return self.window_min if self.step_s == 60 else None
 
     @property
     def needs(self) -> Needs:

@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.steps import check_step, over_steps, unless_sparse
+from hypo_torch.features.steps import Stepped, check_step, over_steps, unless_sparse
 from hypo_torch.ops.statistics import moments
 
 SIGNALS = ("hr", "sbp")
@@ -19,7 +19,7 @@ LEAST_STANDARD_ERRORS = 3
 
 
 @dataclass(frozen=True)
-class Jalali:
+class Jalali(Stepped):
     """Columns ``circle_<measure>``, ``<signal>_poincare_<measure>`` and ``response_<measure>``."""
 
     window_min: int = 300
@@ -33,10 +33,6 @@ class Jalali:
         require(self.window_min >= 15, "features.jalali.window_min", "at least 15")
         fits = 1 <= self.max_delay_steps <= 15 * self.window_min / self.step_s
         require(fits, "features.jalali.max_delay_steps", "from 1 to a quarter of the window's steps")
-
-    @property
-    def history_min(self) -> int | None:
-        return self.window_min if self.step_s == 60 else None
 
     @property
     def needs(self) -> Needs:

@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.steps import check_step, over_steps, unless_sparse
+from hypo_torch.features.steps import Stepped, check_step, over_steps, unless_sparse
 from hypo_torch.ops.statistics import moments, quantiles
 
 PRESSURES = ("sbp", "dbp", "map")
@@ -19,7 +19,7 @@ PERCENTILES = (5, 10, 50, 90, 95)
 
 
 @dataclass(frozen=True)
-class Janghorbani:
+class Janghorbani(Stepped):
     """Columns ``<series>_<statistic>_<step>s``: 14 statistics of each of 16 series."""
 
     window_min: int = 120
@@ -33,10 +33,6 @@ class Janghorbani:
             "features.janghorbani.slope_min",
             "from 3 to under window_min",
         )
-
-    @property
-    def history_min(self) -> int | None:
-        return self.window_min if self.step_s == 60 else None
 
     @property
     def needs(self) -> Needs:

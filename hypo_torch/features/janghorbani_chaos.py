@@ -7,14 +7,14 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.steps import check_step, over_steps, unless_sparse
+from hypo_torch.features.steps import Stepped, check_step, over_steps, unless_sparse
 from hypo_torch.ops.dimension import correlation_dimension
 from hypo_torch.ops.embedding import mutual_information_delay
 from hypo_torch.ops.fractal import higuchi_dimension
 
 
 @dataclass(frozen=True)
-class JanghorbaniChaos:
+class JanghorbaniChaos(Stepped):
     """Columns ``map_min_embedding``, ``map_correlation_dimension`` and ``map_higuchi_dimension``."""
 
     window_min: int = 120
@@ -27,10 +27,6 @@ class JanghorbaniChaos:
         check_step(self.step_s, "features.janghorbani_chaos.step_s")
         for name, least in {"window_min": 1, "max_dim": 3, "theiler_s": 0, "kmax": 2}.items():
             require(getattr(self, name) >= least, f"features.janghorbani_chaos.{name}", f"at least {least}")
-
-    @property
-    def history_min(self) -> int | None:
-        return self.window_min if self.step_s == 60 else None
 
     @property
     def needs(self) -> Needs:

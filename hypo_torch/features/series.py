@@ -8,12 +8,12 @@ from torch import Tensor
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.steps import check_step, over_steps
+from hypo_torch.features.steps import Stepped, check_step, over_steps
 from hypo_torch.records.record import VITALS
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(Stepped):
     """Columns ``<signal>_lag<k>``, where lag 1 is the last step before T0."""
 
     signals: Sequence[str] = ("hr", "sbp")
@@ -25,10 +25,6 @@ class Series:
         require(known, "features.series.signals", f"a list of some of {', '.join(VITALS)}")
         require(self.window_min >= 1, "features.series.window_min", "at least 1")
         check_step(self.step_s, "features.series.step_s")
-
-    @property
-    def history_min(self) -> int | None:
-        return self.window_min if self.step_s == 60 else None
 
     @property
     def needs(self) -> Needs:

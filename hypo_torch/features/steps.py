@@ -15,6 +15,17 @@ HOLD_S = 5
 LEAST_SHARE = 0.25
 
 
+class Stepped:
+    """A feature set that reads the last ``window_min`` minutes, a value every ``step_s``."""
+
+    window_min: int
+    step_s: int
+
+    @property
+    def history_min(self) -> int | None:
+        return self.window_min if self.step_s == 60 else None
+
+
 def check_step(step_s: int, setting: str) -> None:
     # A step that straddled a minute would hold samples from both sides of T0.
     require(step_s in range(1, 61) and 60 % step_s == 0, setting, "a whole number of seconds that divides 60")

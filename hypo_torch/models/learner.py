@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from hypo_torch.progress import Track, silently
 from hypo_torch.registry import build
 
 Settings = Mapping[str, Any]
+Value = TypeVar("Value")
 
 
 def new_classifier(settings: Settings, device: str) -> Classifier:
@@ -90,11 +91,11 @@ class Learner:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Tensor], settings: Settings, device: str) -> Self:
-        classifier = new_classifier(settings, device).load_state(_part(state, "classifier"))
-        arrays = {name: tensor.numpy() for name, tensor in _part(state, "preparation").items()}
+        classifier = new_classifier(settings, device).load_state(under("classifier.", state))
+        arrays = {name: tensor.numpy() for name, tensor in under("preparation.", state).items()}
         return cls(None if classifier.takes_raw else Preparation(**arrays), classifier)
 
 
-def _part(state: Mapping[str, Tensor], part: str) -> dict[str, Tensor]:
-    prefix = f"{part}."
-    return {name.removeprefix(prefix): tensor for name, tensor in state.items() if name.startswith(prefix)}
+def under(prefix: str, named: Mapping[str, Value]) -> dict[str, Value]:
+    """The entries whose names start with ``prefix``, without it."""
+    return {name.removeprefix(prefix): value for name, value in named.items() if name.startswith(prefix)}

@@ -6,7 +6,6 @@ cache with no locks. Nothing in it is precious: whatever is missing or damaged i
 
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -37,9 +36,6 @@ class Cache:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / f"v{FORMAT_VERSION}"
         self._failed = False
-
-    def holds(self, key: str) -> bool:
-        return os.path.isfile(self._folder / key)  # noqa: PTH113 (Path.is_file raises on a forbidden folder.)
 
     def load(self, key: str) -> Entry | None:
         try:

@@ -92,11 +92,17 @@ class Cohort:
         """Say what became of the records, and stop if none was of use."""
         if not self.ledger:
             if not is_finished(self._folder.path) and self.writes:
-                self.write_records()
+                self._write_records()
             raise HypoError(f"{self._root}: no usable record.\n{self.ledger.troubles()}")
         self.ledger.report()
 
-    def write_records(self) -> None:
+    def finish_run(self) -> None:
+        """Write ``records.csv``, and mark the run as finished."""
+        self._write_records()
+        self._folder.finish(self.simulated)
+        console.say(f"Wrote {self._folder.path}")
+
+    def _write_records(self) -> None:
         self._folder.write_csv("records.csv", self.ledger.frame())
 
     def _leave_out_those_without_pressure(self) -> None:

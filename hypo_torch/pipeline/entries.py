@@ -1,6 +1,5 @@
 """Stays, tables of cases and models as cache entries, and back."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ import torch
 from hypo_torch.beats.stay import Stay
 from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.models.forecaster import Forecaster
+from hypo_torch.models.learner import under
 from hypo_torch.models.storage import model_files, model_from_files
 from hypo_torch.pipeline.cache import Entry
 from hypo_torch.records.record import Record
@@ -67,7 +67,7 @@ def unpack_table(entry: Entry) -> CaseTable:
         tuple(notes["owners"]),
         arrays.get("hindsight"),
         notes["stand_in"],
-        unpack_table(Entry(notes["copies"], _under("copies/", arrays))) if "copies" in notes else None,
+        unpack_table(Entry(notes["copies"], under("copies/", arrays))) if "copies" in notes else None,
     )
 
 
@@ -81,7 +81,3 @@ def unpack_model(entry: Entry, device: str) -> Forecaster:
         entry.arrays["model.json"].tobytes(), entry.arrays["weights.safetensors"].tobytes(), device
     )
     return replace(model, search_accuracy=entry.notes["search_accuracy"])
-
-
-def _under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

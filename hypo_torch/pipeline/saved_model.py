@@ -12,13 +12,14 @@ from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.storage import load_model
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.pipeline.run_folder import is_finished
 from hypo_torch.pipeline.team import join_team
 
 
 def open_model(config: Mapping[str, Any]) -> Forecaster:
     require(config["run"], "run", "a folder that hypo train wrote, or pretrained")
     run, out = (Path(str(config[key])).expanduser().resolve() for key in ("run", "out"))
-    if config["run"] != "pretrained" and run.is_relative_to(out) and (out / "run.json").exists():
+    if config["run"] != "pretrained" and run.is_relative_to(out) and is_finished(out):
         raise HypoError(f"{out}: out is the model's own run, which would be lost.\nChoose another out.")
     join_team()  # It picks this process's GPU.
     return load_model(str(config["run"]), choose_device(config["device"]))

@@ -6,6 +6,7 @@ from typing import Any
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.evaluation.decisions import Decision
+from hypo_torch.evaluation.forecast import stored_decision
 from hypo_torch.evaluation.metrics import summarise
 from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
@@ -19,7 +20,7 @@ from hypo_torch.registry import construct
 def evaluate(config: Mapping[str, Any]) -> None:
     require(isinstance(config["seed"], int) and config["seed"] >= 0, "seed", "a whole number from 0")
     model = open_model(config)
-    decision = _decision(config["decision"], model.settings["decision"])
+    decision = _decision(config["decision"], stored_decision(model))
     folder = RunFolder(config)
     cohort = Cohort(config, model.settings, folder)
     table = cohort.table(model.recipe)
@@ -45,9 +46,7 @@ def evaluate(config: Mapping[str, Any]) -> None:
     folder.write_predictions("predictions.csv", predictions)
     folder.write_json("metrics.json", metrics)
     write_report(config, folder, cohort, table, [model], predictions, metrics)
-    cohort.write_records()
-    folder.finish(cohort.simulated)
-    console.say(f"Wrote {folder.path}")
+    cohort.finish_run()
     warn_of_mismatches(model, table, cohort.simulated)
     if seen:
         console.say(
@@ -56,9 +55,9 @@ def evaluate(config: Mapping[str, Any]) -> None:
     show_results(metrics, f"scored with {config['run']}")
 
 
-def _decision(given: Mapping[str, Any], trained: Mapping[str, Any]) -> Decision:
+def _decision(given: Mapping[str, Any], stored: Decision) -> Decision:
     """The model's own alarm settings, to which its threshold was fitted, with this run's ranking rule."""
-    asked, stored = (construct(Decision, "decision", settings) for settings in (given, trained))
+    asked = construct(Decision, "decision", given)
     for name in ("false_alarms_per_day", "silence_min"):
         value, own = getattr(asked, name), getattr(stored, name)
         if value not in (own, getattr(Decision, name)):

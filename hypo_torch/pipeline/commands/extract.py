@@ -9,7 +9,6 @@ from hypo_torch.beats.annotations import write_annotations
 from hypo_torch.beats.plot import StretchPlot
 from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
-from hypo_torch.pipeline import console
 from hypo_torch.pipeline.cohort import Cohort
 from hypo_torch.pipeline.ledger import understood
 from hypo_torch.pipeline.run_folder import RunFolder
@@ -43,9 +42,7 @@ def extract(config: Mapping[str, Any]) -> None:
     if not cohort.writes:
         return
     cohort.account()
-    cohort.write_records()
-    folder.finish(cohort.simulated)
-    console.say(f"Wrote {folder.path}")
+    cohort.finish_run()
 
 
 def _write_tables(folder: RunFolder, stem: str, stay: Stay, step_s: float) -> None:

@@ -27,9 +27,7 @@ def predict(config: Mapping[str, Any]) -> None:
     called = predictions["alarm" if table.continuous else "predicted"] == 1
     folder.write_csv("alarms.csv", predictions.loc[called, ["record", "subject", "t0_s", "risk", "map_mmhg"]])
     write_report(config, folder, cohort, table, [model], predictions)
-    cohort.write_records()
-    folder.finish(cohort.simulated)
-    console.say(f"Wrote {folder.path}")
+    cohort.finish_run()
     warn_of_mismatches(model, table, cohort.simulated)
 
     records = predictions.assign(called=called).groupby("record")

@@ -56,9 +56,7 @@ def train(config: Mapping[str, Any]) -> None:
     if config["paired_tests"]:
         folder.write_csv("paired_tests.csv", paired_tests(table))
     write_report(config, folder, cohort, table, main.fold_models, main.predictions, main.metrics)
-    cohort.write_records()
-    folder.finish(cohort.simulated)
-    console.say(f"Wrote {folder.path}")
+    cohort.finish_run()
     show_results(main.metrics, f"out of fold ({study.folds} folds by subject)")
 
 
