@@ -2,7 +2,7 @@
 
 import sys
 
-from hypo_torch.pipeline.cli import main
+from hypo_torch.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main(["evaluate", *sys.argv[1:]]))

@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.table import show
 from hypo_torch.errors import HypoError
-from hypo_torch.pipeline.machine import choose_device
+from hypo_torch.runs.resources import choose_device
 
 PARTS = ("pairs", "fractal", "hrv", "ppf")
 

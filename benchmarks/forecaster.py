@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import data_folder
-from hypo_torch.pipeline.cli import main as hypo
-from hypo_torch.pipeline.console import show_table
+from hypo_torch.cli.console import show_table
+from hypo_torch.cli.main import main as hypo
 
 SEEDS = range(5)
 SCORES = {

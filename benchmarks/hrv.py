@@ -7,12 +7,12 @@ from neurokit2.hrv.hrv_nonlinear import _hrv_nonlinear_poincare
 
 from benchmarks.table import Row
 from benchmarks.timing import best_time, data_folder
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.features.variability import hrv
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.stays.reading import read_stays
 
 EXACT = {
     "mean_nn_ms": "HRV_MeanNN",

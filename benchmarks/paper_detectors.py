@@ -4,8 +4,8 @@ from rich.console import Console
 
 from benchmarks.beats import DETECTORS, Detector, measure, read_lead, summary
 from benchmarks.timing import data_folder
-from hypo_torch.beats.mht import detect_qrs_mht
-from hypo_torch.beats.pan_tompkins import detect_qrs_pan_tompkins
+from hypo_torch.beats.qrs.mht import detect_qrs_mht
+from hypo_torch.beats.qrs.pan_tompkins import detect_qrs_pan_tompkins
 
 COMPARED: dict[str, Detector] = {
     "hypo_torch": DETECTORS["hypo_torch"],

@@ -15,8 +15,8 @@ from typing import Any
 from scipy.stats import binomtest
 
 from benchmarks.timing import data_folder
+from hypo_torch.cli.main import main as hypo
 from hypo_torch.files import write_atomically
-from hypo_torch.pipeline.cli import main as hypo
 
 PAGE = Path(__file__).parents[1] / "docs/results.md"
 

@@ -12,15 +12,15 @@ from torch import Tensor
 
 from benchmarks.timing import best_time, data_folder
 from hypo_torch.beats.frames import LAG_S
-from hypo_torch.beats.pulses import detect_pulses
-from hypo_torch.beats.reading import read_stays
+from hypo_torch.beats.pulses.detector import detect_pulses
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.stay import LEAST_BEATS_PER_MIN
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.simulator import SimulatedPatient, simulate_patient
 from hypo_torch.records.simulator.waves import pulse_edges
+from hypo_torch.stays.reading import read_stays
+from hypo_torch.stays.stay import LEAST_BEATS_PER_MIN
 
 PRESSURES = ["sbp", "dbp", "map"]
 PATIENTS, HOURS = 12, 4

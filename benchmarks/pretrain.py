@@ -15,37 +15,38 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 from benchmarks.timing import data_folder
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.cli.console import show_table
+from hypo_torch.cli.launch import CONF
 from hypo_torch.errors import HypoError
-from hypo_torch.evaluation.fitting import fit_forecaster
-from hypo_torch.evaluation.metrics import summarise
-from hypo_torch.evaluation.splits import subject_folds
-from hypo_torch.features.recipe import Recipe
+from hypo_torch.evaluation.folds.fitting import fit_forecaster
+from hypo_torch.evaluation.folds.splits import subject_folds
+from hypo_torch.evaluation.scores.metrics import summarise
+from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.files import write_atomically
 from hypo_torch.models.forecaster import SETTINGS, fingerprints
 from hypo_torch.models.storage import PRETRAINED, model_files
-from hypo_torch.pipeline.console import say, show_table, track
-from hypo_torch.pipeline.launch import CONF
+from hypo_torch.progress import say, track
 from hypo_torch.records.cases import read_cases
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.stays.reading import read_stays
 
 FOLDS = 5
 SCORES = ("auroc", "auprc", "brier", "caught_at_2_per_day", "caught", "false_alarms_per_day")
 
 
-def tables(name: str, recipe: Recipe) -> tuple[CaseTable, CaseTable]:
+def tables(name: str, builder: CaseBuilder) -> tuple[CaseTable, CaseTable]:
     """A cohort's cases at every eligible time, and those that its own table lists."""
     folder = data_folder(name)
     cases = {case.record: case for case in read_cases(folder / "cases.csv", ReadSettings())}
     records = [replace(r, subject=cases[r.name].subject) for r in find_records(folder, ReadSettings())]
     whole, listed = [], []
     for _, stay, _ in track(read_stays(records, BeatSettings(), "cpu"), f"Reading {name}", len(records)):
-        listed.append(recipe.table(stay, [cases[stay.name]]))
+        listed.append(builder.table(stay, [cases[stay.name]]))
         try:
-            whole.append(recipe.table(stay))
+            whole.append(builder.table(stay))
         except HypoError as error:
             say(str(error))
     return CaseTable.join(whole), CaseTable.join(listed)
@@ -86,9 +87,9 @@ def main() -> None:
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         config = OmegaConf.to_container(hydra.compose("train"))
     settings = {key: config[key] for key in SETTINGS}
-    recipe = Recipe.from_settings(settings)
-    stays, _ = tables("cinc2009/train", replace(recipe, shifts_mmhg=config["trainer"]["shifts_mmhg"]))
-    cut, listed = tables("mimic2-11h", recipe)
+    builder = CaseBuilder.from_settings(settings)
+    stays, _ = tables("cinc2009/train", replace(builder, shifts_mmhg=config["trainer"]["shifts_mmhg"]))
+    cut, listed = tables("mimic2-11h", builder)
     cut = cut[cut.labelled]
     score(stays, cut, listed, settings)
 

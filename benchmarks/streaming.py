@@ -16,8 +16,8 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks.timing import best_time, best_times, data_folder
-from hypo_torch.beats.extraction import extract_beats
 from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.streaming.extraction import extract_beats
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
@@ -29,7 +29,7 @@ Rows = list[tuple[str, str]]
 #: A child's ``ru_maxrss`` starts at its parent's size, so it reports its own high-water mark. Linux only.
 EXTRACT = """
 import atexit, sys
-from hypo_torch.pipeline.cli import main
+from hypo_torch.cli.main import main
 atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
 sys.exit(main())
 """

@@ -22,4 +22,4 @@ hydra:
   output_subdir: null
   callbacks:
     sweep_table:
-      _target_: hypo_torch.pipeline.sweep.SweepTable
+      _target_: hypo_torch.cli.sweep.SweepTable

@@ -8,13 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hypo_torch.beats.mht import detect_qrs_mht as detect_qrs_mht
-    from hypo_torch.beats.pan_tompkins import cancel_mains as cancel_mains
-    from hypo_torch.beats.pan_tompkins import detect_qrs_pan_tompkins as detect_qrs_pan_tompkins
-    from hypo_torch.beats.pulses import detect_pulses as detect_pulses
-    from hypo_torch.beats.qrs import detect_qrs as detect_qrs
+    from hypo_torch.beats.pulses.detector import detect_pulses as detect_pulses
+    from hypo_torch.beats.qrs.hilbert import detect_qrs as detect_qrs
+    from hypo_torch.beats.qrs.mht import detect_qrs_mht as detect_qrs_mht
+    from hypo_torch.beats.qrs.pan_tompkins import cancel_mains as cancel_mains
+    from hypo_torch.beats.qrs.pan_tompkins import detect_qrs_pan_tompkins as detect_qrs_pan_tompkins
+    from hypo_torch.bedside.monitor import Monitor as Monitor
+    from hypo_torch.config.api import predict as predict
     from hypo_torch.errors import HypoError as HypoError
-    from hypo_torch.evaluation.monitor import Monitor as Monitor
     from hypo_torch.features.variability import hrv as hrv
     from hypo_torch.models.mlp import MLP as MLP
     from hypo_torch.models.selection import ExhaustiveSelector as ExhaustiveSelector
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
     from hypo_torch.ops.ppf import ppf as ppf
     from hypo_torch.ops.ppf import ppf_window as ppf_window
     from hypo_torch.ops.surrogates import surrogate_test as surrogate_test
-    from hypo_torch.pipeline.api import predict as predict
     from hypo_torch.tasks.dropping import map_dropping_regimes as map_dropping_regimes
     from hypo_torch.tasks.episodes import ahe_spans as ahe_spans
 
@@ -44,17 +44,17 @@ _HOMES = {
     "GeneticSelector": "models.selection",
     "HypoError": "errors",
     "MLP": "models.mlp",
-    "Monitor": "evaluation.monitor",
+    "Monitor": "bedside.monitor",
     "SVM": "models.svm",
     "ahe_spans": "tasks.episodes",
     "approximate_entropy": "ops.pairs",
-    "cancel_mains": "beats.pan_tompkins",
+    "cancel_mains": "beats.qrs.pan_tompkins",
     "correlation_dimension": "ops.dimension",
     "correlation_sums": "ops.pairs",
-    "detect_pulses": "beats.pulses",
-    "detect_qrs": "beats.qrs",
-    "detect_qrs_mht": "beats.mht",
-    "detect_qrs_pan_tompkins": "beats.pan_tompkins",
+    "detect_pulses": "beats.pulses.detector",
+    "detect_qrs": "beats.qrs.hilbert",
+    "detect_qrs_mht": "beats.qrs.mht",
+    "detect_qrs_pan_tompkins": "beats.qrs.pan_tompkins",
     "dfa": "ops.fractal",
     "false_neighbours_dimension": "ops.embedding",
     "higuchi_dimension": "ops.fractal",
@@ -64,7 +64,7 @@ _HOMES = {
     "mutual_information_delay": "ops.embedding",
     "ppf": "ops.ppf",
     "ppf_window": "ops.ppf",
-    "predict": "pipeline.api",
+    "predict": "config.api",
     "sample_entropy": "ops.pairs",
     "surrogate_test": "ops.surrogates",
     "svm_loo_accuracy": "ops.leave_one_out",

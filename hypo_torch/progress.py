@@ -1,9 +1,56 @@
-"""How a long computation lets its caller show progress."""
+"""Notes and progress of long work, on stderr."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Protocol, TypeVar
 
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from hypo_torch.text import printable
+
 Item = TypeVar("Item")
+
+#: Without a terminal, a long job says how far it is this often.
+QUIET_S = 30
+
+_notes = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False)
+_bars = Progress(
+    "{task.description}",
+    BarColumn(),
+    MofNCompleteColumn(),
+    TimeRemainingColumn(),
+    console=_notes,
+    transient=True,
+)
+
+
+def mute() -> None:
+    _notes.quiet = True
+
+
+def say(text: str) -> None:
+    _notes.print(printable(text))
+
+
+def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:
+    """Yield the items, with a bar on a terminal and an occasional line elsewhere. Calls may be nested."""
+    task = _bars.add_task(doing, total=total)
+    outermost, said_at = len(_bars.tasks) == 1, _notes.get_time()
+    if outermost:
+        say(doing)
+    if outermost and _notes.is_terminal:
+        _bars.start()
+    try:
+        for done, item in enumerate(items, 1):
+            yield item
+            _bars.advance(task)
+            if not _notes.is_terminal and _notes.get_time() - said_at > QUIET_S:
+                say(f"{doing}: {done} of {total}")
+                said_at = _notes.get_time()
+    finally:
+        _bars.remove_task(task)
+        if outermost and _notes.is_terminal:
+            _bars.stop()
 
 
 class Track(Protocol):

@@ -5,7 +5,7 @@ import pytest
 import torch
 from hypothesis import settings
 
-from hypo_torch.pipeline.cli import main
+from hypo_torch.cli.main import main
 from tests import made_up
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from hypo_torch.beats.stay import Stay
+from hypo_torch.stays.stay import Stay
 
 
 def stay(name="a", step_s=60, **vitals):

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import hypo_torch
-from hypo_torch.pipeline.cli import main
+from hypo_torch.cli.main import main
 from hypo_torch.records.simulator import ecg_wave, simulate_cohort
 from tests import made_up
 

@@ -8,8 +8,8 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import hypo_torch
-from hypo_torch.pipeline.cli import COMMANDS
-from hypo_torch.pipeline.launch import CONF
+from hypo_torch.cli.launch import CONF
+from hypo_torch.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 
@@ -33,7 +33,7 @@ def imports(path):
 
 
 def test_help_shows_an_example_of_training_and_loads_nothing_heavy():
-    printed, loaded = after("from hypo_torch.pipeline.cli import main; main(['--help'])")
+    printed, loaded = after("from hypo_torch.cli.main import main; main(['--help'])")
     assert "Examples:\n  hypo train" in printed
     assert all(f"\n  {command} " in printed for command in COMMANDS)
     assert not loaded & {"torch", "numpy", "pandas", "hydra"}

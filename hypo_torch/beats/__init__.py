@@ -1,1 +1,1 @@
-"""Waveforms to beats to trends."""
+"""Waveforms to beats."""

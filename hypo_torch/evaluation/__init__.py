@@ -1,1 +1,1 @@
-"""Splits, metrics, alarms and the report."""
+"""Folds, scores and the report."""

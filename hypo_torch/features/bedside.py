@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import check_signals, stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.windows import exponential_means, exponential_sums, trailing_count, windows_before
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.episodes import ahe_spans, completed_spans, minutes_since
 
 #: Everything older than this is forgotten.

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.steps import Stepped, check_step
@@ -16,6 +15,7 @@ from hypo_torch.ops.lyapunov import lyapunov_exponent
 from hypo_torch.ops.pairs import approximate_entropy, sample_entropy
 from hypo_torch.ops.windows import over_windows
 from hypo_torch.records.record import VITALS
+from hypo_torch.stays.stay import Stay
 
 LEAST_SAMPLES = 60
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import check_signals, stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.windows import exponential_means, windows_before
+from hypo_torch.stays.stay import Stay
 
 #: The means forget everything older than this.
 HORIZON_MIN = 1024

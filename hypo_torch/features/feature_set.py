@@ -6,10 +6,10 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.records.record import VITALS
+from hypo_torch.stays.stay import Stay
 
 
 class FeatureSet(Protocol):

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.ppf import check_fit, ppf
 from hypo_torch.ops.windows import over_windows
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.dropping import FLOOR_MMHG, regimes_of_smoothed
 
 SIGNALS = ("hr", "sbp", "dbp", "map")

@@ -7,11 +7,11 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.variability import STANDARD_EDGES_HZ, check_band_edges, hrv
 from hypo_torch.ops.windows import TILE_SAMPLES
+from hypo_torch.stays.stay import Stay
 
 #: A window with fewer normal intervals says nothing of its minutes, and all its columns are NaN.
 LEAST_INTERVALS = 30

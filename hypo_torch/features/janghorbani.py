@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.steps import Stepped, check_step, over_steps, unless_sparse
 from hypo_torch.ops.statistics import moments, quantiles
+from hypo_torch.stays.stay import Stay
 
 PRESSURES = ("sbp", "dbp", "map")
 SIGNALS = ("hr", *PRESSURES)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.steps import Stepped, check_step, over_steps, unless_sparse
 from hypo_torch.ops.dimension import correlation_dimension
 from hypo_torch.ops.embedding import mutual_information_delay
 from hypo_torch.ops.fractal import higuchi_dimension
+from hypo_torch.stays.stay import Stay
 
 
 @dataclass(frozen=True)

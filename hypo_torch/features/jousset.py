@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import check_signals, stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.statistics import median_and_mad, moments, robust_slope
 from hypo_torch.ops.windows import over_windows, trailing_count, windows_before
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.episodes import ahe_spans, completed_spans
 
 SPAN_MIN = 30

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.hrv import over_normal_intervals
 from hypo_torch.features.needs import Needs
@@ -15,6 +14,7 @@ from hypo_torch.ops.dimension import correlation_dimension
 from hypo_torch.ops.embedding import false_neighbours_dimension, mutual_information_delay
 from hypo_torch.ops.fractal import dfa
 from hypo_torch.ops.pairs import approximate_entropy
+from hypo_torch.stays.stay import Stay
 
 LINEAR = ("sdnn_ms", "rmssd_ms", "nn50", "pnn50_percent", "lf_ms2", "hf_ms2", "lf_hf", "total_ms2")
 POINCARE = ("sd1_ms", "sd2_ms", "sd1_sd2")

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError
+from hypo_torch.stays.stay import Stay
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.steps import Stepped, check_step, over_steps
 from hypo_torch.records.record import VITALS
+from hypo_torch.stays.stay import Stay
 
 
 @dataclass(frozen=True)

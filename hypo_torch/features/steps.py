@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.ops.windows import over_windows
+from hypo_torch.stays.stay import Stay
 
 #: Under 60 beats a minute some seconds hold no beat, so a value stands for this long.
 HOLD_S = 5

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.learner import Learner
@@ -43,8 +43,8 @@ class Forecaster:
     search_accuracy: float | None = None
 
     @cached_property
-    def recipe(self) -> Recipe:
-        return Recipe.from_settings(self.settings)
+    def builder(self) -> CaseBuilder:
+        return CaseBuilder.from_settings(self.settings)
 
     def predict(self, table: CaseTable) -> pd.DataFrame:
         """The cases with their risks and decisions, which are NaN for a case that has a ``reason``."""
@@ -85,7 +85,7 @@ class Forecaster:
         summary = {
             "model_name": self.settings["model"]["name"],
             "baseline_name": "MAP baseline" if self.baseline.column is None else "best single feature",
-            "classes": list(self.recipe.task.classes),
+            "classes": list(self.builder.task.classes),
         }
         preparation = self.learner and self.learner.preparation
         if preparation and len(preparation.kept) < len(self.columns):

@@ -16,8 +16,8 @@ from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.selection import SELECTORS, Selector
 from hypo_torch.models.svm import SVM
+from hypo_torch.parts.building import build
 from hypo_torch.progress import Track, silently
-from hypo_torch.registry import build
 
 Settings = Mapping[str, Any]
 Value = TypeVar("Value")

@@ -17,7 +17,7 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
-from hypo_torch.registry import check_setting, construct
+from hypo_torch.parts.building import check_setting, construct
 
 FORMAT_VERSION = 1
 PRETRAINED = Path(__file__).parent / "pretrained"

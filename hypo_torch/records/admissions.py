@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Self
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.dates import clock_times
-from hypo_torch.records.headings import find_column
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.table_cells import numbers
-from hypo_torch.records.tables import read_table
+from hypo_torch.records.tables.cells import numbers
+from hypo_torch.records.tables.dates import clock_times
+from hypo_torch.records.tables.files import read_table
+from hypo_torch.records.tables.headings import find_column
 
 _SUBJECT = re.compile(r"[ps]?(\d+)")
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.dates import clock_times
-from hypo_torch.records.headings import RECORD, SUBJECT, column_key, find_column, split_unit
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.table_cells import numbers
-from hypo_torch.records.table_text import read_text
-from hypo_torch.records.tables import naming_faults, read_table
+from hypo_torch.records.tables.cells import numbers
+from hypo_torch.records.tables.dates import clock_times
+from hypo_torch.records.tables.files import naming_faults, read_table
+from hypo_torch.records.tables.headings import RECORD, SUBJECT, column_key, find_column, split_unit
+from hypo_torch.records.tables.text import read_text
 
 _NAMED = {"record": RECORD, "subject": SUBJECT, "label": ["label"], "group": ["group"]}
 _LABELS = {r"1(\.0*)?|y|yes|true|h\d?": 1, r"0(\.0*)?|n|no|false|c\d?": 0}

@@ -13,10 +13,10 @@ from hypo_torch.records.own_output import check_version, is_finished_run, is_out
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.selection import Selection
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.table_record import describes_records, open_table
-from hypo_torch.records.tables import read_table, table_name
-from hypo_torch.records.waveform_table import open_waveform_table
-from hypo_torch.records.wfdb_folder import NUMERICS_ENDINGS, WfdbFolder
+from hypo_torch.records.tables.files import read_table, table_name
+from hypo_torch.records.tables.record import describes_records, open_table
+from hypo_torch.records.tables.waveforms import open_waveform_table
+from hypo_torch.records.wfdb.folder import NUMERICS_ENDINGS, WfdbFolder
 
 #: A record and the header or table that it was found in.
 _Found = tuple[Path, Record | Skipped]

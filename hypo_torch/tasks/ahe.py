@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.windows import forward_count, trailing_count
 from hypo_torch.records.cases import Case
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.episodes import ahe_spans, completed_spans, episode_onsets
 from hypo_torch.tasks.task import UNKNOWN, Cases
 

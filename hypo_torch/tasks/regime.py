@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.errors import require
 from hypo_torch.records.cases import Case
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.task import Cases
 

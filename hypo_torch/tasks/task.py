@@ -6,8 +6,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from hypo_torch.beats.stay import Stay
 from hypo_torch.records.cases import Case
+from hypo_torch.stays.stay import Stay
 
 #: The label of a case whose outcome the record does not show.
 UNKNOWN = -1

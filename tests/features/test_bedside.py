@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from hypo_torch.features.bedside import Bedside
-from hypo_torch.features.recipe import Recipe
+from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.tasks.ahe import Ahe
 from tests import made_up
 
@@ -34,9 +34,9 @@ def test_nothing_older_than_its_history_matters():
 
 
 def test_a_lower_copy_turns_a_near_miss_into_an_episode_and_stays_with_its_subject():
-    recipe = Recipe(Ahe(), {"bedside": Bedside()}, shifts_mmhg=(-8, 3))
+    builder = CaseBuilder(Ahe(), {"bedside": Bedside()}, shifts_mmhg=(-8, 3))
     course = np.repeat([80.0, 65, 80], [200, 40, 200])
-    first, second = (recipe.table(made_up.stay(name, map=course)) for name in "ab")
+    first, second = (builder.table(made_up.stay(name, map=course)) for name in "ab")
     table = first.join([first, second])
     taught = table[table.subject == "a"].with_copies()
     assert set(taught.subject) == {"a"}

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from hypo_torch import HypoError
+from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.demographics import Demographics
-from hypo_torch.features.recipe import Recipe
 from hypo_torch.records.cases import Case
 from hypo_torch.tasks.ahe import Ahe
 from tests import made_up
@@ -29,6 +29,6 @@ def test_bad_columns_are_refused(columns):
 def test_a_later_case_gives_no_value_to_an_earlier_one():
     stay = made_up.stay(map=[70] * 200)
     early, late = (Case(stay.name, t0_s=t0_s, extra={"sofa": sofa}) for t0_s, sofa in ((3600, 2), (9000, 14)))
-    recipe = Recipe(Ahe(), {"demographics": Demographics(["sofa"])})
+    builder = CaseBuilder(Ahe(), {"demographics": Demographics(["sofa"])})
     for listed in ([early, late], [late, early]):
-        assert recipe.table(stay, listed).values.tolist() == [[2], [2]]
+        assert builder.table(stay, listed).values.tolist() == [[2], [2]]

@@ -8,9 +8,9 @@ import torch
 from omegaconf import OmegaConf
 
 from hypo_torch import HypoError
+from hypo_torch.cli.launch import CONF
 from hypo_torch.features import FEATURE_SETS
 from hypo_torch.features.needs import Needs
-from hypo_torch.pipeline.launch import CONF
 from tests import made_up
 from tests.devices import assert_follows_input_device
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import torch
 
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.features.moridani import Moridani
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.stays.reading import read_stays
 from tests import made_up
 
 

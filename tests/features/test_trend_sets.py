@@ -3,9 +3,9 @@ import pytest
 import torch
 
 from hypo_torch import HypoError
+from hypo_torch.features.case_builder import recent_map
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.jousset import Jousset
-from hypo_torch.features.recipe import recent_map
 from tests import made_up
 
 

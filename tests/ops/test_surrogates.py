@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from hypo_torch import HypoError
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.ops.surrogates import phase_surrogates, surrogate_test
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.stays.reading import read_stays
 from tests.devices import assert_follows_input_device
 
 

@@ -11,11 +11,11 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
+from hypo_torch.stays.reading import read_stays
 
 FS, SECONDS, KPA = 125, 130, 0.1333224
 BEAT_S = np.arange(1.0, SECONDS - 1, 0.8)

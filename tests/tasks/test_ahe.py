@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypo_torch import HypoError, ahe_spans
-from hypo_torch.beats.reading import read_stays
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.records.cases import Case, read_cases
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.stays.reading import read_stays
 from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.task import UNKNOWN
 from tests import made_up

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hypo_torch.errors import HypoError
+from hypo_torch.parts.building import build
 from hypo_torch.records.cases import Case
-from hypo_torch.registry import build
 from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.icu_need import IcuNeed
 from hypo_torch.tasks.mortality import Mortality

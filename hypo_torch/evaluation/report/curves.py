@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from hypo_torch.evaluation.metrics import SIDES, scored_cases
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
+from hypo_torch.evaluation.scores.metrics import SIDES, scored_cases
 
 MAX_FALSE_ALARMS_PER_DAY = 10
 

@@ -86,7 +86,7 @@ class Report:
         )
 
     def _timelines(self) -> list[Figure]:
-        task = self.models[0].recipe.task
+        task = self.models[0].builder.task
         if not isinstance(task, Ahe):
             return []
         thresholds = np.array([model.threshold for model in self.models])

@@ -9,7 +9,7 @@ from hypo_torch.errors import HypoError, WriteError
 from hypo_torch.progress import Track, silently
 from hypo_torch.records.download.mirror import Mirror
 from hypo_torch.records.download.transfer import NotFoundError, UnavailableError
-from hypo_torch.records.wfdb_header import Header, read_header
+from hypo_torch.records.wfdb.header import Header, read_header
 
 #: In a header, a gap or a signal without a file.
 _NOTHING = "~"

@@ -1,0 +1,1 @@
+"""The beats of every channel, joined into one series."""

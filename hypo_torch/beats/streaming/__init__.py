@@ -1,0 +1,1 @@
+"""Feeds the detectors a cohort's waveforms, chunk by chunk, in bounded memory."""

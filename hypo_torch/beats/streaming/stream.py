@@ -1,0 +1,135 @@
+"""Work through a cohort's waveforms chunk by chunk, while a thread reads the next one."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+import torch
+from torch import Tensor
+
+from hypo_torch.beats.frames import FRAME_S, join, owned
+from hypo_torch.beats.fusion.channels import Detected, channel_beats
+from hypo_torch.beats.fusion.fuse import Fused, fuse
+from hypo_torch.beats.quality import STRETCH_S
+from hypo_torch.beats.series import Beats
+from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.streaming.budget import Budget
+from hypo_torch.beats.streaming.chunks import Frames, Job, Piece, in_chunks, pieces_of, read_chunk
+from hypo_torch.beats.streaming.problems import out_of_memory
+from hypo_torch.records.record import Record
+
+Read = Callable[[], tuple[list[Frames], list[list[str]]]]
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Finds the beats in waveforms. Only reading happens off the caller's thread."""
+
+    settings: BeatSettings
+    device: torch.device
+    budget: Budget
+
+    def jobs(self, records: Iterable[Record]) -> Iterator[Job]:
+        """Yield each record once all its frames are done, in order. At most one chunk is read ahead.
+
+        Each of a job's ``parts`` holds the columns of ``Fused``, the beats' minutes, and the stretches'
+        starts and quality.
+        """
+        chunks = in_chunks(pieces_of(records), self.budget)
+        reader = ThreadPoolExecutor(1, thread_name_prefix="hypo-reader")
+        if self.device.type == "cuda":
+            # A new thread would pin memory through the first GPU, which may be another process's.
+            index = torch.cuda.current_device() if self.device.index is None else self.device.index
+            reader.submit(torch.cuda.set_device, index)
+
+        def start_next() -> tuple[list[Piece], list[Piece], Read]:
+            chunk = next(chunks, [])
+            pieces = [piece for piece in chunk if piece.minutes]
+            read = partial(self._read, pieces)
+            return chunk, pieces, reader.submit(read).result if pieces else read
+
+        try:
+            chunk, pieces, read = start_next()
+            while chunk:
+                ahead = start_next()
+                done = self._attempt(pieces, read)
+                del read
+                if not done:
+                    self._retry(pieces)
+                self.budget.recover()
+                yield from (piece.job for piece in chunk if not piece.minutes)
+                chunk, pieces, read = ahead
+                del ahead
+        finally:
+            reader.shutdown(wait=False, cancel_futures=True)
+
+    def _read(self, pieces: list[Piece]) -> tuple[list[Frames], list[list[str]]]:
+        return read_chunk(pieces, pinned=self.device.type == "cuda")
+
+    def _attempt(self, pieces: list[Piece], read: Read) -> bool:
+        """Add the pieces' beats to their jobs, or fail the job. False asks for another try in parts."""
+        if all(piece.job.failed for piece in pieces):
+            return True
+        try:
+            channels, problems = read()
+            beats, quality = self._fused(channels)
+        except Exception as error:
+            # A damaged file can fail anywhere inside a library, and must not stop the cohort.
+            if out_of_memory(error) and sum(len(piece.minutes) for piece in pieces) > 1:
+                self.budget.halve(sum(len(piece.minutes) * piece.frame_samples for piece in pieces))
+                return False
+            if pieces[0].job is not pieces[-1].job:
+                return False
+            pieces[0].job.fail(error)
+            return True
+        frames = [len(piece.minutes) for piece in pieces]
+        columns = (column.split(frames) for column in (quality, *beats))
+        for piece, own, stretches, *rows in zip(pieces, problems, *columns, strict=True):
+            if not piece.job.failed:
+                piece.job.problems += own
+                try:
+                    _keep(piece, Fused(*rows), stretches.flatten(0, 1))
+                except Exception as error:
+                    piece.job.fail(error)
+        return True
+
+    def _retry(self, pieces: list[Piece]) -> None:
+        """Take each record alone, so that an error lands on its own, in chunks of the present size."""
+        for _, own in groupby(pieces, lambda piece: piece.job):
+            for chunk in in_chunks(own, self.budget):
+                if not self._attempt(chunk, partial(self._read, chunk)):
+                    self._retry(chunk)
+
+    @torch.inference_mode()
+    def _fused(self, channels: list[Frames]) -> tuple[Fused, Tensor]:
+        """What :func:`fuse` gives for a chunk, on the CPU."""
+        found = [self._in_tiles(frames) for frames in channels]
+        beats, quality = fuse(found, [frames.channel.kind for frames in channels])
+        return Fused(*(column.cpu() for column in beats)), quality.cpu()
+
+    def _in_tiles(self, frames: Frames) -> Detected:
+        samples, first_s = (x.to(self.device, non_blocking=True) for x in (frames.samples, frames.first_s))
+        count = math.ceil(len(samples) / max(1, self.budget.tile_samples // samples.shape[-1]))
+        tiles = [
+            channel_beats(part, part_s, frames.channel, self.settings)
+            for part, part_s in zip(samples.chunk(count), first_s.chunk(count), strict=True)
+        ]
+        beats, pressures = (
+            [join(column) for column in zip(*parts, strict=True)] for parts in zip(*tiles, strict=True)
+        )
+        return Detected(Beats(*beats), pressures)
+
+
+def _keep(piece: Piece, beats: Fused, quality: Tensor) -> None:
+    """Add the beats that a piece's frames own to its job, in record time."""
+    job, minutes = piece.job, torch.arange(piece.minutes.start, piece.minutes.stop, device="cpu")
+    beats = beats._replace(time_s=FRAME_S * minutes.double()[:, None] + beats.time_s)
+    keep = owned(beats.time_s, minutes, job.latest_s) & (beats.time_s >= 0)
+    (kept,) = keep.flatten().nonzero(as_tuple=True)
+    part = [column.flatten().index_select(0, kept) for column in (*beats, minutes[:, None].expand_as(keep))]
+    job.latest_s = float(part[0][-1]) if len(kept) else job.latest_s
+    start_s = piece.minutes.start * FRAME_S + STRETCH_S * torch.arange(len(quality), device="cpu").double()
+    job.parts.append([*part, start_s, quality])

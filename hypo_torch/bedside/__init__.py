@@ -1,0 +1,1 @@
+"""Forecasts, decisions and alarms, for whole stays or as the vitals arrive."""

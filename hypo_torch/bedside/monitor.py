@@ -1,0 +1,128 @@
+"""Risks and alarms for one patient, as the vitals arrive."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from hypo_torch.bedside.forecast import builder_at, stored_decision
+from hypo_torch.errors import HypoError, require
+from hypo_torch.features.case_builder import FALLBACK_MIN
+from hypo_torch.models.storage import load_model
+from hypo_torch.records.cases import Case
+from hypo_torch.records.record import VITALS
+from hypo_torch.stays.stay import PLAUSIBLE, Stay
+from hypo_torch.tasks.ahe import Ahe
+
+#: Of a gap, only this many minutes are reported one by one.
+REPORTED_GAP_MIN = 60
+
+
+class Forecast(NamedTuple):
+    """The outlook at the end of a minute. ``risk`` is None where ``reason`` says why."""
+
+    t0_s: float
+    risk: float | None
+    alarm: bool
+    reason: str
+
+
+class Monitor:
+    """Gives the risks and alarms of ``hypo predict`` one minute at a time, from a bounded history.
+
+    The record starts with the minute of the first sample. A minute ends when a later time arrives, and its
+    forecast is never revised. So a value is ignored, and counted in ``ignored``, if its minute has ended or
+    if it is no later than the last value of the same vital. That covers samples that come late or twice.
+
+    Args:
+        run: A folder that ``hypo train`` wrote, or ``"pretrained"``.
+        every_min: The minutes from one forecast to the next.
+
+    Example:
+        >>> monitor = Monitor("pretrained")
+        >>> for minute in range(71):
+        ...     forecasts = monitor.update(60 * minute, map=75 - 0.2 * minute, hr=90)
+        >>> forecasts[-1].t0_s, forecasts[-1].risk > 0.1
+        (4200.0, True)
+    """
+
+    def __init__(self, run: str | Path = "pretrained", *, every_min: int = 1) -> None:
+        self._model = load_model(run)
+        self._recipe = builder_at(self._model, every_min)
+        histories = [feature_set.history_min or 0 for feature_set in self._recipe.feature_sets.values()]
+        if not isinstance(task := self._recipe.task, Ahe) or not all(histories):
+            raise HypoError(
+                f"{run}: this model needs beats, fast trends, a whole record or listed cases.\n"
+                "Use hypo predict, or train on features of the one-minute vitals, such as bedside."
+            )
+        self._task = task
+        self._history_min = max(*histories, task.history_min, task.span_min, task.recent_min, FALLBACK_MIN)
+        self._silence_s = 60 * stored_decision(self._model).silence_min
+        self._means = np.empty((len(VITALS), 0), np.float32)
+        self._sums, self._counts = np.zeros((2, len(VITALS)))
+        self._latest_s = dict.fromkeys(VITALS, -math.inf)
+        self._first_minute = self._minute = -1
+        self._alarm_s = -math.inf
+        self.ignored = 0
+
+    def update(self, time_s: float, **vitals: float | None) -> list[Forecast]:
+        """Take the values measured at one time, and return the forecasts of the minutes that this ends.
+
+        Args:
+            time_s: Seconds on a clock that starts at or before the record. With no vitals, only time passes.
+            vitals: Any of ``map``, ``sbp``, ``dbp``, ``hr``, ``pulse``, ``resp``, ``spo2``, ``cuff_map``,
+                ``cuff_sbp`` and ``cuff_dbp``. None, NaN and implausible values such as 0 mean no reading.
+        """
+        require(0 <= time_s < math.inf, "time_s", "a number of seconds from 0")
+        require(vitals.keys() <= set(VITALS), "Each vital", f"one of {', '.join(VITALS)}")
+        values = {vital: np.float32(math.nan if value is None else value) for vital, value in vitals.items()}
+        minute = math.floor((time_s + 1e-4) / 60)
+        if self._minute < 0:
+            self._first_minute = self._minute = minute
+        forecasts = self._end_minutes(minute - self._minute) if minute > self._minute else []
+        for vital, value in values.items():
+            if minute < self._minute or time_s <= self._latest_s[vital]:
+                self.ignored += 1
+            elif PLAUSIBLE[vital][0] <= value <= PLAUSIBLE[vital][1]:
+                self._latest_s[vital] = time_s
+                self._sums[VITALS.index(vital)] += value
+                self._counts[VITALS.index(vital)] += 1
+        return forecasts
+
+    def _end_minutes(self, count: int) -> list[Forecast]:
+        ended = np.full((len(VITALS), min(count, self._history_min + 1)), np.nan, np.float32)
+        measured = self._counts > 0
+        ended[measured, 0] = self._sums[measured] / self._counts[measured]
+        held, means = self._means.shape[1], np.concatenate([self._means, ended], 1)
+        origin = self._minute - held
+        due = [
+            end
+            for end in range(held + 1, held + 1 + min(count, REPORTED_GAP_MIN))
+            if (origin + end - self._first_minute - self._task.history_min) % self._task.every_min == 0
+        ]
+        self._means, self._minute = means[:, -self._history_min :], self._minute + count
+        self._sums[:] = self._counts[:] = 0
+        return self._forecasts(means, due, origin) if due else []
+
+    def _forecasts(self, means: np.ndarray, due: list[int], origin: int) -> list[Forecast]:
+        """Run the batch code on the history. ``due`` counts from its first minute, which is ``origin``."""
+        readings = dict(zip(VITALS, torch.from_numpy(means), strict=True))
+        readings["time_s"] = torch.from_numpy(60.0 * np.arange(means.shape[1]))
+        stay = Stay("monitor", "monitor", 60.0 * means.shape[1], readings=readings)
+        reasons = dict(zip(due, self._task.reasons(readings["map"])[due].tolist(), strict=True))
+        risks: dict[int, float] = {}
+        if eligible := [end for end in due if not reasons[end]]:
+            try:
+                table = self._recipe.table(stay, [Case(stay.name, t0_s=60.0 * end) for end in eligible])
+                risks = dict(zip(eligible, self._model.predict(table)["risk"], strict=True))
+            except HypoError as error:  # Its features need a vital that has not come.
+                reasons |= dict.fromkeys(eligible, str(error))
+        return [self._forecast(60.0 * (origin + end), risks.get(end), reasons[end]) for end in due]
+
+    def _forecast(self, t0_s: float, risk: float | None, reason: str) -> Forecast:
+        alarm = risk is not None and risk >= self._model.threshold and t0_s > self._alarm_s + self._silence_s
+        if alarm:
+            self._alarm_s = t0_s
+        return Forecast(t0_s, risk, alarm, reason)

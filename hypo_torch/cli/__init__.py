@@ -1,0 +1,1 @@
+"""The ``hypo`` command: Hydra's launchers and sweeps, help, and the console."""

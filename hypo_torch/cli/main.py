@@ -1,0 +1,87 @@
+"""The ``hypo`` command. It imports nothing heavy until there is work to do."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from hypo_torch.errors import HypoError
+from hypo_torch.text import printable
+
+COMMANDS = ("download", "extract", "train", "evaluate", "predict", "doctor")
+
+#: torch reports it as a RuntimeError.
+_TORCH_OUT_OF_MEMORY = re.compile("can't allocate memory|out of memory|bad_alloc")
+
+HELP = """\
+Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
+
+Usage: hypo COMMAND [KEY=VALUE ...]
+
+Commands:
+  download  Fetch chosen records of a PhysioNet database.
+  extract   Write each record's beats and trends.
+  train     Cross-validate a model by patient beside the MAP baseline, and save it.
+  evaluate  Score a saved model on other labelled records.
+  predict   Write risk over time and alarms, with a saved model or the pretrained one.
+  doctor    Show versions and devices, and check and time each kernel.
+
+Examples:
+  hypo train                                       # on a simulated cohort
+  hypo train data.root=records out=runs/first
+  hypo train data.root=records data.cases=cases.csv model=mlp
+  hypo train -m model=svm,mlp out=runs/sweep       # a sweep
+  hypo predict run=pretrained data.root=vitals.csv
+  hypo evaluate run=runs/first data.root=others
+  hypo extract data.root=records out=extracted
+  hypo download database=mimic3wdb-matched/1.0 limit=10 out=records
+
+hypo COMMAND --help lists every key of that command.
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    command, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "help"):
+        print(HELP, end="")
+        return 0
+    if command == "--version":
+        print(version("hypo-torch"))
+        return 0
+    try:
+        if command not in COMMANDS:
+            raise HypoError(f"{command!r} is not a command.\nChoose one of {', '.join(COMMANDS)}.")
+        from hypo_torch.cli.launch import launch
+
+        launch(command, rest)
+    except HypoError as error:
+        return _refuse(str(error))
+    except BrokenPipeError:  # Whoever read our output, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    except SystemExit as stop:
+        # Lightning turns SIGTERM into an exit with status 0, which a scheduler would take for success.
+        if type(stop).__name__ != "SIGTERMException":
+            raise
+        print("Stopped.", file=sys.stderr)
+        return 143
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _refuse(
+            f"{place}{error.strerror or error}.\nRemove the cause, then run the same command again."
+        )
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _TORCH_OUT_OF_MEMORY.search(str(error)):
+            raise
+        return _refuse("Out of memory.\nLower memory_mb, or use fewer records or shorter windows.")
+    return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""Keys to typed settings, and the public functions that take keys."""

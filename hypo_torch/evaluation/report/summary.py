@@ -1,0 +1,43 @@
+"""The short tables with which a run ends."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hypo_torch.cli.console import show_table
+
+_SCORES = {"auprc": "AUPRC", "accuracy": "Accuracy", "sensitivity": "Sens.", "specificity": "Spec."}
+# Where nearly every case is negative, accuracy says little and alarms say more.
+_ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "caught_at_2_per_day": "Caught at 2/day"}
+
+
+def show_results(metrics: Mapping[str, Any], how: str) -> None:
+    title = "{cases} cases ({positives} positive) of {subjects} subjects".format_map(metrics)
+    if metrics["stand_in"]:
+        title = f"Stand-in ({metrics['stand_in']}): {title}"
+    if metrics["simulated"]:
+        title = f"Simulated data: {title}"
+    runs = {metrics["model_name"]: metrics, **metrics.get("comparisons", {})}
+    scores = _ALARM_SCORES if metrics["episodes"] else _SCORES
+    rows = [
+        _row(metrics["model_name"], metrics, "model", scores),
+        _row(metrics["baseline_name"], metrics, "baseline", scores),
+    ]
+    for name, own in metrics.get("comparisons", {}).items():
+        rows.append(_row(name, own, "model", scores))
+        if own["cases"] != metrics["cases"]:
+            rows.append(_row(f"  baseline on its {own['cases']}", own, "baseline", scores))
+    show_table(f"{title}, {how}", ["", "AUROC (95%)", *scores.values()], rows)
+
+    if "published_protocol" in metrics:
+        protocols = ("model", "published_protocol", "shuffled_labels")
+        show_table(
+            "Accuracy. The papers fit and score on the same cases, so only the nested score is honest.",
+            ["", "Nested", "Published protocol", "Same, labels shuffled"],
+            [[name, *(own[protocol]["accuracy"] for protocol in protocols)] for name, own in runs.items()],
+        )
+
+
+def _row(name: str, metrics: Mapping[str, Any], side: str, scores: Iterable[str]) -> list[object]:
+    auroc, interval = metrics[side]["auroc"], metrics["intervals"][side]["auroc"]
+    shown = "{:.3f} ({:.2f}-{:.2f})".format(auroc, *interval) if auroc is not None and interval else auroc
+    return [name, shown, *(metrics[side][score] for score in scores)]

@@ -1,0 +1,1 @@
+"""What risks and alarms are worth, for a model and for the baseline."""

@@ -1,1 +1,0 @@
-"""The commands, the cache and the run folder. Only this package knows Hydra."""

@@ -1,0 +1,1 @@
+"""Tables of vitals, waveforms or cases, as people and programs save them."""

@@ -1,0 +1,1 @@
+"""WFDB records: headers, segments and samples, and the numerics beside a waveform."""

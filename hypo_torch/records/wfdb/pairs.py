@@ -1,0 +1,104 @@
+"""A waveform and its numerics as one record, so that a stay counts once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hypo_torch.errors import HypoError
+from hypo_torch.records.names import subject_of
+from hypo_torch.records.record import MAX_DURATION_S, Numerics, Readings, Record, Skipped
+from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.wfdb.header import Header
+from hypo_torch.records.wfdb.record import WfdbAnnotations, WfdbWaveforms, open_wfdb
+from hypo_torch.records.wfdb.tick_numerics import open_ticks
+
+_DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class PairedNumerics:
+    """Numerics that start ``start_s`` into their record, and what is wrong with its other half."""
+
+    numerics: Numerics
+    start_s: float
+    damage: tuple[str, ...]
+
+    @property
+    def channels(self) -> Mapping[str, str]:
+        return self.numerics.channels
+
+    def read(self, problems: list[str]) -> Readings:
+        problems.extend(self.damage)
+        readings = self.numerics.read(problems)
+        return replace(readings, time_s=readings.time_s + self.start_s)
+
+
+def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) -> list[Record | Skipped]:
+    """Join a waveform with the header or MIMIC-IV table of its numerics. Times count from the earlier start.
+
+    The fault of an unusable half is reported on reading the other. Raises if neither can be used.
+    """
+    name, faults = header.path.stem, list[str]()
+
+    def attempt(half: str, describe: Callable[[], Record]) -> Record | None:
+        try:
+            return describe()
+        except HypoError as error:
+            faults.append(f"Its {half} cannot be used: {error}")
+            return None
+
+    wave = attempt("waveforms", lambda: open_wfdb(header, settings))
+    if isinstance(partner, Header):
+        path, lag_s = partner.path, _lag_s(header, partner)
+        vitals = attempt("numerics", lambda: open_wfdb(partner, replace(settings, annotator=None)))
+    else:
+        path, lag_s = partner, 0.0
+        vitals = attempt("numerics", lambda: open_ticks(path, header, _length_s(header, wave), settings))
+    if wave and vitals and not -vitals.duration_s - _DAY_S < lag_s < wave.duration_s + _DAY_S:
+        vitals = None
+        faults.append(f"Its numerics start {lag_s / _DAY_S:.0f} days from its waveforms.\nCorrect the dates.")
+
+    # An unusable half keeps its place on the clock, since cases may count from it, but moves nothing.
+    origin_s = min(0.0, lag_s) if wave and vitals else 0.0 if wave else lag_s
+    wave_s, vitals_s = 0.0 - origin_s, lag_s - origin_s
+    halves = [(half, start_s) for half, start_s in ((wave, wave_s), (vitals, vitals_s)) if half]
+    if not halves:
+        raise HypoError("\n".join(faults))
+    record = Record(
+        name,
+        subject_of(name, header.path.parent),
+        max(start_s + half.duration_s for half, start_s in halves),
+        tuple(dict.fromkeys([header.path, path, *(file for half, _ in halves for file in half.files)])),
+        next((half.start for half, start_s in halves if half.start and not start_s), None),
+        aliases={name: wave_s, f"{name}n": vitals_s},
+        channel_names=tuple(channel for half, _ in halves for channel in half.channel_names),
+    )
+    if vitals and vitals.numerics:
+        record = replace(record, numerics=PairedNumerics(vitals.numerics, vitals_s, tuple(faults)))
+    if wave and isinstance(waveforms := wave.waveforms, WfdbWaveforms):
+        timeline = replace(waveforms.timeline, damage=(*waveforms.timeline.damage, *faults))
+        record = replace(record, waveforms=replace(waveforms, timeline=timeline, start_s=wave_s))
+    if wave and isinstance(wave.annotations, WfdbAnnotations):
+        record = replace(record, annotations=replace(wave.annotations, start_s=wave_s))
+        if faults:
+            # Annotations have no way to report a problem, so the numerics get a row of their own.
+            return [record, Skipped(f"{name}n", faults[0])]
+    return [record]
+
+
+def _lag_s(wave: Header, numerics: Header) -> float:
+    """How long after the waveform its numerics start: by date, else by time of day, else not at all."""
+    if wave.start and numerics.start:
+        return (numerics.start - wave.start).total_seconds()
+    if wave.time_of_day is None or numerics.time_of_day is None:
+        return 0.0
+    lag_s = (numerics.time_of_day - wave.time_of_day).total_seconds()
+    return lag_s - _DAY_S * round(lag_s / _DAY_S)
+
+
+def _length_s(header: Header, wave: Record | None) -> float:
+    """The header still gives a length where its signal files are absent."""
+    length_s = wave.duration_s if wave else (header.frames or sum(n for _, n in header.segments)) / header.fs
+    if not 0 < length_s <= MAX_DURATION_S:
+        raise HypoError(f"{header.path.name} gives them no usable length.\nFetch the file again.")
+    return length_s

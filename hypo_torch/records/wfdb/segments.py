@@ -1,0 +1,128 @@
+"""A WFDB record as segments on one time line. A plain record is a single segment."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hypo_torch.errors import HypoError
+from hypo_torch.records.wfdb.header import Header, Signal, read_header
+from hypo_torch.records.wfdb.samples import Request, count_frames, fill, room_frames
+
+_GAP = "~"
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Frames ``[first, last)`` of a record."""
+
+    header: Header
+    first: int
+    last: int
+
+    def find(self, signal: Signal) -> Signal | None:
+        """This segment's line for a signal, whose column and gain change between segments."""
+        return next((own for own in self.header.signals if own.key == signal.key), None)
+
+    def room_frames(self) -> int | None:
+        """The most frames that one of its files can hold; None if none is there."""
+        by_file = {signal.file: signal for signal in self.header.signals}
+        rooms = (room_frames(self.header, signal) for signal in by_file.values())
+        return max((room for room in rooms if room is not None), default=None)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The segments of a record, without its gaps.
+
+    Attributes:
+        signals: Each signal that some segment holds, in the layout's order.
+        damage: A sentence for each fault in the headers.
+    """
+
+    segments: tuple[Segment, ...]
+    frames: int
+    signals: tuple[Signal, ...]
+    header_files: tuple[Path, ...]
+    damage: tuple[str, ...] = ()
+
+    @property
+    def signal_files(self) -> tuple[Path, ...]:
+        headers = (segment.header for segment in self.segments)
+        files = (h.path.with_name(name) for h in headers for name in sorted({s.file for s in h.signals}))
+        return tuple(dict.fromkeys(files))
+
+    def stretches(self, signals: Sequence[Signal]) -> list[tuple[int, int]]:
+        """The runs of frames in which any of the signals was recorded."""
+        runs: list[tuple[int, int]] = []
+        for segment in self.segments:
+            if any(map(segment.find, signals)):
+                joins = runs and runs[-1][1] == segment.first
+                runs.append((runs.pop()[0] if joins else segment.first, segment.last))
+        return runs
+
+    def read(
+        self, signals: Sequence[Signal], ranges: Sequence[tuple[int, int]], problems: list[str]
+    ) -> list[np.ndarray]:
+        """Samples ``[first, last)`` of each signal as float32, NaN where absent. Adds no problem twice."""
+        outs = [np.full(max(last - first, 0), np.nan, np.float32) for first, last in ranges]
+        found = list(self.damage)
+        requests: dict[int, list[Request]] = {}
+        for signal, (first, last), out in zip(signals, ranges, outs, strict=True):
+            step = signal.samples_per_frame
+            begin = bisect_right(self.segments, first // step, key=lambda segment: segment.last)
+            for index in range(begin, len(self.segments)):
+                segment = self.segments[index]
+                start, stop = max(first, segment.first * step), min(last, segment.last * step)
+                if stop <= start:
+                    break
+                own = segment.find(signal)
+                if own and own.samples_per_frame != step:
+                    found.append(f"{segment.header.path.name} has {signal.name} at another rate.")
+                elif own:
+                    request = Request(own, start - segment.first * step, out[start - first : stop - first])
+                    requests.setdefault(index, []).append(request)
+        for index, group in requests.items():
+            segment = self.segments[index]
+            found += fill(segment.header, segment.last - segment.first, group)
+        problems.extend(problem for problem in dict.fromkeys(found) if problem not in problems)
+        return outs
+
+
+def read_timeline(header: Header) -> Timeline:
+    """Read the headers of a record's segments. An unreadable one becomes a gap, noted in ``damage``."""
+    if not header.declared_segments:
+        frames = count_frames(header)
+        return Timeline((Segment(header, 0, frames),), frames, header.signals, (header.path,))
+
+    segments, files, damage = [], [header.path], []
+    if len(header.segments) < header.declared_segments:
+        damage.append(
+            f"{header.path.name} lists {len(header.segments)} of its {header.declared_segments} segments."
+        )
+    layout: list[Signal] = []
+    position = 0
+    for name, frames in header.segments:
+        first, position = position, position + frames
+        if name == _GAP:
+            continue
+        files.append(header.path.with_name(f"{name}.hea"))
+        try:
+            part = read_header(files[-1])
+        except HypoError as error:
+            damage.append(str(error).splitlines()[0] if files[-1].exists() else f"{name}.hea is missing.")
+            continue
+        if frames and not math.isclose(part.fs, header.fs, rel_tol=1e-3):
+            damage.append(f"{name}.hea has another rate than {header.path.name}.")
+        elif frames:
+            segments.append(Segment(part, first, position))
+        else:
+            layout += part.signals
+    # A segment's own line is preferred to the layout's, which may leave out the unit and the rate.
+    held = {signal.key: signal for segment in reversed(segments) for signal in segment.header.signals}
+    order = dict.fromkeys(s.key for s in (*layout, *(s for part in segments for s in part.header.signals)))
+    signals = tuple(held[key] for key in order if key in held)
+    return Timeline(tuple(segments), position, signals, tuple(files), tuple(damage))

@@ -1,0 +1,1 @@
+"""What each command does, on typed settings, with the cache and the run folder."""

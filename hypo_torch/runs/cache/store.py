@@ -1,0 +1,84 @@
+"""Finished work on disk, under a key made of everything that it depends on.
+
+An entry appears whole or not at all, and the same key always holds the same content. So jobs can share a
+cache with no locks. Nothing in it is precious: whatever is missing or damaged is made again.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import safetensors.numpy
+
+from hypo_torch import progress
+from hypo_torch.errors import WriteError
+from hypo_torch.files import write_atomically
+
+FORMAT_VERSION = 1
+_PACKAGE = Path(__file__).parents[2]
+_DIGEST_BYTES = 32
+_LIBRARIES = ("torch", "torchaudio", "numpy", "pandas", "scikit-learn", "wfdb")
+
+
+class Entry(NamedTuple):
+    notes: dict[str, Any]
+    arrays: Mapping[str, np.ndarray]
+
+
+class Cache:
+    """Each file is a SHA-256 digest followed by the safetensors that it covers."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / f"v{FORMAT_VERSION}"
+        self._failed = False
+
+    def load(self, key: str) -> Entry | None:
+        try:
+            content = (self._folder / key).read_bytes()
+        except OSError:
+            return None
+        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if hashlib.sha256(body).digest() != digest:
+            progress.say(f"The cache entry {key} is damaged, and is made again.")
+            return None
+        arrays = safetensors.numpy.load(body)
+        return Entry(json.loads(arrays.pop("notes").tobytes()), arrays)
+
+    def store(self, key: str, entry: Entry) -> None:
+        """A cache that cannot be written costs time, not the run."""
+        arrays = {name: np.ascontiguousarray(array) for name, array in entry.arrays.items()}
+        notes = np.frombuffer(json.dumps(entry.notes).encode(), np.uint8)
+        body = safetensors.numpy.save(arrays | {"notes": notes})
+        try:
+            write_atomically(self._folder / key, hashlib.sha256(body).digest() + body)
+        except WriteError as error:
+            if not self._failed:
+                cause = str(error).split("\n")[0]
+                progress.say(f"Warning: {cause} Going on without the cache; set cache=FOLDER to have one.")
+            self._failed = True
+
+
+def key_of(kind: str, *parts: object) -> str:
+    """A key from arrays, and from anything else whose ``repr`` says all about it."""
+    digest = hashlib.sha256()
+    for part in parts:
+        content = np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode()
+        digest.update(content)
+        digest.update(b"\0")
+    name = digest.hexdigest()[:40]
+    return f"{kind}/{name[:2]}/{name[2:]}"
+
+
+@cache
+def code_version(*packages: str) -> str:
+    """A digest of these parts of our source, and of the versions of the libraries that read and compute."""
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for package in packages:
+        for path in sorted((_PACKAGE / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,46 @@
+"""The cohort that stands in when there is no ``data.root``."""
+
+import hashlib
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from hypo_torch import progress
+from hypo_torch.errors import WriteError, require
+from hypo_torch.records import simulator
+from hypo_torch.records.simulator.outcomes import OUTCOMES
+
+
+@dataclass(frozen=True)
+class SimulatedCohort:
+    patients: int
+    hours: float
+    seed: int
+    outcome: str
+
+    def __post_init__(self) -> None:
+        require(self.patients >= 1, "data.simulated.patients", "at least 1")
+        require(self.hours > 0, "data.simulated.hours", "above 0")
+        require(self.seed >= 0, "data.simulated.seed", "0 or more")
+        require(self.outcome in OUTCOMES, "data.simulated.outcome", f"null or one of {', '.join(OUTCOMES)}")
+
+    def folder(self, cache: Path) -> Path:
+        """Where its WFDB files are. They appear all at once, on first use."""
+        source = b"".join(path.read_bytes() for path in sorted(Path(simulator.__file__).parent.glob("*.py")))
+        folder = cache / "simulated" / hashlib.sha256(source + repr(self).encode()).hexdigest()[:16]
+        progress.say(f"No data.root: using {self.patients} simulated patients, {self.hours:g} hours each.")
+        if not folder.exists():
+            try:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
+                    simulator.simulate_cohort(
+                        Path(scratch, "cohort"), self.patients, self.hours, self.seed, self.outcome
+                    )
+                    Path(scratch, "cohort").rename(folder)
+            except OSError as error:
+                if not folder.exists():  # Otherwise another job was quicker.
+                    raise WriteError(
+                        f"{folder}: cannot be written: {error.strerror}.\n"
+                        "Free some space, or set cache=FOLDER."
+                    ) from error
+        return folder

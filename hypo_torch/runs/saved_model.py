@@ -1,0 +1,38 @@
+"""What the commands that apply a saved model share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hypo_torch import progress
+from hypo_torch.errors import HypoError, require
+from hypo_torch.features.table import CaseTable
+from hypo_torch.models.forecaster import Forecaster
+from hypo_torch.models.storage import load_model
+from hypo_torch.runs.folder import is_finished
+from hypo_torch.runs.processes import join_processes
+from hypo_torch.runs.resources import choose_device
+
+
+def open_model(config: Mapping[str, Any]) -> Forecaster:
+    require(config["run"], "run", "a folder that hypo train wrote, or pretrained")
+    run, out = (Path(str(config[key])).expanduser().resolve() for key in ("run", "out"))
+    if config["run"] != "pretrained" and run.is_relative_to(out) and is_finished(out):
+        raise HypoError(f"{out}: out is the model's own run, which would be lost.\nChoose another out.")
+    join_processes()  # It picks this process's GPU.
+    return load_model(str(config["run"]), choose_device(config["device"]))
+
+
+def warn_of_mismatches(model: Forecaster, table: CaseTable, simulated: bool) -> None:
+    if model.simulated and not simulated:
+        progress.say("Warning: this model was trained on simulated data.")
+    if model.learner and (preparation := model.learner.preparation):
+        used = preparation.kept[preparation.gain > 0]
+        absent = [table.columns[index] for index in used[np.isnan(table.values).all(0)[used]]]
+        if absent:
+            progress.say(
+                f"Note: no record gives {len(absent)} of the model's {len(used)} columns, "
+                f"such as {absent[0]}. They count as average."
+            )

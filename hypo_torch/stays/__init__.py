@@ -1,0 +1,1 @@
+"""A stay and its trends: what every later stage reads."""

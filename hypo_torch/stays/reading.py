@@ -1,0 +1,70 @@
+"""Records to stays."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import torch
+
+from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.streaming.budget import MEMORY_MB
+from hypo_torch.beats.streaming.extraction import extract_beats
+from hypo_torch.beats.streaming.problems import OUT_OF_MEMORY, describe, may_pass
+from hypo_torch.records.record import Record
+from hypo_torch.stays.stay import Stay
+
+
+class Outcome(NamedTuple):
+    """What reading a record gave: its stay, or None; and a sentence for each thing that went wrong."""
+
+    record: Record
+    stay: Stay | None
+    problems: list[str]
+
+    @property
+    def lasting(self) -> bool:
+        """False after an I/O error or a want of memory: the same files may give more on another try."""
+        return not any(map(may_pass, self.problems))
+
+
+def read_stays(
+    records: Iterable[Record],
+    settings: BeatSettings,
+    device: str,
+    memory_mb: float = MEMORY_MB,
+    hold_min: float = 0,
+) -> Iterator[Outcome]:
+    """Yield one outcome for each record, in order. A bad one raises nothing.
+
+    Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
+    Each monitor reading stands for up to ``hold_min`` minutes.
+    """
+    for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
+        record, problems = extracted.record, extracted.problems
+        beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
+
+        readings = _readings(record, problems)
+        stay = None
+        if beats or readings:
+            stay = Stay(record.name, record.subject, record.duration_s, beats, readings, extracted.quality)
+            try:
+                stay = stay.held(hold_min).to(device)
+            except OUT_OF_MEMORY as error:
+                stay = None
+                problems.append(describe(error, record.name))
+        elif not problems:
+            problems.append("it holds no beat and no reading.\nCheck that its channels carry a signal.")
+        yield Outcome(record, stay, problems)
+
+
+def _readings(record: Record, problems: list[str]) -> dict[str, torch.Tensor]:
+    if record.numerics is None:
+        return {}
+    try:
+        readings = record.numerics.read(problems)
+    except Exception as error:
+        problems.append(describe(error, record.name))
+        return {}
+    values = {vital: torch.tensor(column) for vital, column in readings.values.items()}
+    if not any(column.isfinite().any() for column in values.values()):
+        return {}
+    return {"time_s": torch.tensor(readings.time_s), **values}

@@ -1,0 +1,143 @@
+"""A record once it is read: its beats and readings, and the trends that they give."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from hypo_torch.beats.frames import LAG_S
+from hypo_torch.ops.windows import bin_means
+from hypo_torch.records.record import VITALS
+
+#: Values outside these ranges come from a probe that is off or a line that is open, not from a patient.
+PLAUSIBLE = {
+    "hr": (10, 300),
+    "sbp": (10, 300),
+    "dbp": (5, 250),
+    "map": (10, 250),
+    "pulse": (10, 300),
+    "resp": (1, 100),
+    "spo2": (30, 100),
+    "cuff_sbp": (10, 300),
+    "cuff_dbp": (5, 250),
+    "cuff_map": (10, 250),
+}
+
+#: A few stray pulses in a spoilt minute must not stand for it.
+LEAST_BEATS_PER_MIN = 5
+
+#: Keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
+_NUDGE_S = 1e-4
+
+
+@dataclass(frozen=True)
+class Stay:
+    """Everything that tasks and features know of one record. Times count seconds from its start.
+
+    Attributes:
+        beats: Columns with a row a beat: those of :class:`hypo_torch.beats.streaming.extraction.Extracted`.
+        readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals. Rows that only
+            repeat an earlier reading are marked in a column ``held``.
+        quality: Columns with a row a stretch of waveform: ``time_s``, and each channel's index from 0 to 1.
+        facts: What the cases table says of the patient, such as ``age``.
+    """
+
+    name: str
+    subject: str
+    duration_s: float
+    beats: Mapping[str, Tensor] = field(default_factory=dict)
+    readings: Mapping[str, Tensor] = field(default_factory=dict)
+    quality: Mapping[str, Tensor] = field(default_factory=dict)
+    facts: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def device(self) -> torch.device:
+        return (self.beats or self.readings)["time_s"].device
+
+    def to(self, device: str | torch.device) -> Self:
+        return replace(
+            self,
+            beats={name: column.to(device) for name, column in self.beats.items()},
+            readings={name: column.to(device) for name, column in self.readings.items()},
+        )
+
+    def shifted(self, mmhg: float) -> Self:
+        """The same stay with every pressure higher by ``mmhg``."""
+        beats, readings = (
+            {
+                name: column + mmhg if name.endswith(("sbp", "dbp", "map")) else column
+                for name, column in own.items()
+            }
+            for own in (self.beats, self.readings)
+        )
+        return replace(self, beats=beats, readings=readings)
+
+    def held(self, hold_min: float) -> Self:
+        """The same stay with each reading standing for ``hold_min`` minutes, or until the next one.
+
+        A minute with no reading of a vital repeats the latest before it, so nothing comes from the future.
+        """
+        if not (hold_min and self.readings):
+            return self
+        time_s = self.readings["time_s"]
+        start_s = 60 * torch.arange(math.ceil(self.duration_s / 60), dtype=time_s.dtype, device=self.device)
+        added = {"time_s": start_s, "held": torch.ones_like(start_s, dtype=torch.bool)}
+        for vital in self.readings.keys() & PLAUSIBLE.keys():
+            values = _plausible(self.readings, vital)
+            known = values.isfinite()
+            count = torch.searchsorted(time_s[known] + _NUDGE_S, start_s + 60)
+            age_s = start_s - pad(time_s[known], (1, 0), value=-math.inf)[count]
+            stands = (age_s > _NUDGE_S) & (age_s < 60 * hold_min - _NUDGE_S)
+            added[vital] = pad(values[known], (1, 0))[count].where(stands, torch.nan)
+        own = {**self.readings, "held": torch.zeros_like(time_s, dtype=torch.bool)}
+        order = torch.cat([time_s, start_s]).argsort(stable=True)
+        return replace(self, readings={name: torch.cat([own[name], added[name]])[order] for name in own})
+
+    def reading_steps_s(self, vital: str) -> Tensor:
+        """The intervals between the monitor's own readings of a vital; empty with under two."""
+        if vital not in self.readings:
+            return torch.empty(0, device=self.device)
+        own = _plausible(self.readings, vital).isfinite()
+        if "held" in self.readings:
+            own &= ~self.readings["held"]
+        return self.readings["time_s"][own].unique_consecutive().diff()
+
+    @cached_property
+    def minutes(self) -> dict[str, Tensor]:
+        """The one-minute trends."""
+        return self.trends(60)
+
+    def trends(self, step_s: float) -> dict[str, Tensor]:
+        """Each vital's mean in every step: from beats where there are some, else from the monitor.
+
+        No step uses a sample from beyond the end of its minute. A beat is certain only a little after it
+        happened, so beats count ``LAG_S`` late. Gaps stay NaN.
+        """
+        steps = math.ceil(self.duration_s / step_s - 1e-9)
+        trends = {vital: torch.full((steps,), torch.nan, device=self.device) for vital in VITALS}
+        if self.readings:
+            index = ((self.readings["time_s"] + _NUDGE_S) / step_s).floor().long()
+            for vital in self.readings.keys() & trends.keys():
+                trends[vital] = bin_means(_plausible(self.readings, vital), index, steps)
+        if self.beats:
+            known_s = torch.maximum(self.beats["time_s"] + LAG_S, self.beats["minute"] * 60)
+            index = (known_s / step_s).floor().long()
+            least = LEAST_BEATS_PER_MIN * min(step_s / 60, 1)
+            for vital in ("hr", "sbp", "dbp", "map"):
+                values = _plausible(self.beats, vital)
+                # Beats a minute is the inverse of the mean interval, not the mean of the inverses.
+                power = -1 if vital == "hr" else 1
+                means = bin_means(values**power, index, steps, least) ** power
+                trends[vital] = means.where(means.isfinite(), trends[vital])
+        return trends
+
+
+def _plausible(columns: Mapping[str, Tensor], vital: str) -> Tensor:
+    low, high = PLAUSIBLE[vital]
+    values = columns[vital].float()
+    return values.where((values >= low) & (values <= high), torch.nan)

@@ -1,0 +1,213 @@
+"""Kills, full disks, damaged and shared caches, and several processes on loopback."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hypo_torch.records.simulator import simulate_cohort
+from hypo_torch.records.wfdb.record import WfdbWaveforms
+from hypo_torch.runs.cache import stages
+from hypo_torch.runs.processes import Processes
+
+HYPO = [sys.executable, "-m", "hypo_torch"]
+#: Runs a command, and kills itself with no warning just before it would store its nth entry of a kind.
+DYING = """
+import os, signal, sys
+from hypo_torch.runs.cache.store import Cache
+from hypo_torch.cli.main import main
+kind, nth, store, seen = sys.argv[1], int(sys.argv[2]), Cache.store, []
+def dying(self, key, entry):
+    seen.extend([key] * key.startswith(kind))
+    if len(seen) == nth:
+        os.kill(os.getpid(), signal.SIGKILL)
+    store(self, key, entry)
+Cache.store = dying
+sys.exit(main(sys.argv[3:]))
+"""
+
+
+@pytest.fixture(scope="module")
+def records(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulated")
+    simulate_cohort(folder, patients=3, hours=0.3)
+    return folder
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The waveforms that this process reads."""
+    seen, read = set(), WfdbWaveforms.read
+    monkeypatch.setattr(WfdbWaveforms, "read", lambda self, *rest: seen.add(id(self)) or read(self, *rest))
+    return seen
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The models that this process fits."""
+    seen, fit = [], stages.fit_forecaster
+    monkeypatch.setattr(stages, "fit_forecaster", lambda *arguments: seen.append(1) or fit(*arguments))
+    return seen
+
+
+def places(tmp_path, name, cache=None):
+    return f"out={tmp_path / name}", f"cache={tmp_path / (cache or name)}.cache"
+
+
+def results(folder):
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name != "config.yaml"]
+    assert len(files) > 3
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def training(ward):
+    return "train", f"data.root={ward}", "trainer.folds=3", "model.steps=20", "report=false"
+
+
+def start(command, **environment):
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "GLOO_SOCKET_IFNAME": "lo"} | environment
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+
+
+def finish(processes):
+    try:
+        return [(process.communicate(timeout=240)[0], process.returncode) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
+
+
+def test_a_second_run_reads_no_signal_until_the_input_or_a_setting_changes(hypo, tmp_path, reads):
+    simulate_cohort(tmp_path / "data", patients=2, hours=0.1)
+
+    def signals_read(name, *keys):
+        reads.clear()
+        hypo("extract", f"data.root={tmp_path / 'data'}", *places(tmp_path, name, "shared"), *keys)
+        return len(reads)
+
+    assert (signals_read("first"), signals_read("second")) == (2, 0)
+    assert results(tmp_path / "first") == results(tmp_path / "second")
+    assert signals_read("formula", "beats.map_from=formula") == 2
+    (tmp_path / "data/sim001.dat").write_bytes((tmp_path / "data/sim000.dat").read_bytes())
+    assert signals_read("changed") == 1
+
+
+def test_another_model_reuses_the_features_and_damaged_entries_are_made_again(
+    hypo, ward, tmp_path, monkeypatch
+):
+    hypo(*training(ward), *places(tmp_path, "first", "shared"))
+    with monkeypatch.context() as patch:
+        patch.setattr(stages, "_make_rows", None)
+        hypo(*training(ward), "model.hidden=[3]", *places(tmp_path, "other", "shared"))
+    for number, path in enumerate(path for path in (tmp_path / "shared.cache").rglob("*") if path.is_file()):
+        content = path.read_bytes()
+        path.write_bytes([content[:-9], b"", content[:-1] + bytes([content[-1] ^ 1])][number % 3])
+    assert "is damaged" in hypo(*training(ward), *places(tmp_path, "second", "shared"))
+    assert results(tmp_path / "first") == results(tmp_path / "second")
+
+
+def test_a_killed_extraction_goes_on_from_what_was_finished(hypo, records, tmp_path, reads):
+    command = ("extract", f"data.root={records}", *places(tmp_path, "killed"))
+    assert finish([start([sys.executable, "-c", DYING, "stays", "3", *command])])[0][1] == -signal.SIGKILL
+    hypo(*command)
+    assert len(reads) == 1
+    hypo(*command[:2], *places(tmp_path, "unbroken"))
+    assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
+
+
+def test_a_killed_training_goes_on_from_the_folds_that_were_finished(hypo, ward, tmp_path, fits):
+    command = (*training(ward), *places(tmp_path, "killed"))
+    assert finish([start([sys.executable, "-c", DYING, "models", "3", *command])])[0][1] == -signal.SIGKILL
+    hypo(*command)
+    assert len(fits) == 2
+    hypo(*training(ward), *places(tmp_path, "unbroken"))
+    assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
+
+
+def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(hypo, ward, tmp_path, monkeypatch):
+    def half_written(path, content):
+        with path.open("wb") as file:
+            file.write(content[: len(content) // 2])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    command = (*training(ward), *places(tmp_path, "run"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", half_written)
+        printed = hypo(*command, fails=True)
+    assert printed.count("Going on without the cache") == 1
+    assert "cannot be written: No space left on device.\nFree some space" in printed
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+    hypo(*command)
+
+
+def test_two_jobs_share_one_cache(records, tmp_path):
+    jobs = [
+        start([*HYPO, "extract", f"data.root={records}", *places(tmp_path, name, "shared")]) for name in "ab"
+    ]
+    assert [status for _, status in finish(jobs)] == [0, 0]
+    assert results(tmp_path / "a") == results(tmp_path / "b")
+
+
+@given(st.lists(st.floats(0, 1e9), max_size=30), st.integers(1, 8))
+def test_shares_hold_every_record_once_and_are_even(sizes, processes):
+    shares = [Processes(rank, processes).share(range(len(sizes)), sizes) for rank in range(processes)]
+    assert sorted(index for share in shares for index in share) == list(range(len(sizes)))
+    loads = [sum(sizes[index] for index in share) for share in shares]
+    assert max(loads) - min(loads) <= max(sizes, default=0) * (1 + 1e-9)
+
+
+def test_two_nodes_under_torchrun_equal_one_process(hypo, ward, tmp_path):
+    meeting = ["--nnodes=2", "--nproc-per-node=1", "--master-addr=127.0.0.1", f"--master-port={free_port()}"]
+    command = ["-m", "hypo_torch", *training(ward), *places(tmp_path, "two")]
+    nodes = [
+        start([sys.executable, "-m", "torch.distributed.run", *meeting, f"--node-rank={node}", *command])
+        for node in range(2)
+    ]
+    (first, status), (second, other_status) = finish(nodes)
+    assert (status, other_status) == (0, 0), first + second
+    assert ("in 2 processes" in first, "AUROC" in second) == (True, False)
+    hypo(*training(ward), *places(tmp_path, "one"))
+    assert results(tmp_path / "two") == results(tmp_path / "one")
+
+
+def test_two_slurm_tasks_with_one_record_equal_one_process(hypo, records, tmp_path):
+    job = {"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "SLURM_NNODES": "2", "SLURM_LOCALID": "0"}
+    job |= {"SLURM_NTASKS_PER_NODE": "1", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    command = ("extract", f"data.root={records / 'sim000'}")
+    tasks = [
+        start([*HYPO, *command, *places(tmp_path, "two")], **job, SLURM_PROCID=n, SLURM_NODEID=n)
+        for n in "01"
+    ]
+    ended = finish(tasks)
+    assert [status for _, status in ended] == [0, 0], ended
+    assert "in 2 processes" in ended[0][0]
+    hypo(*command, *places(tmp_path, "one"))
+    assert results(tmp_path / "two") == results(tmp_path / "one")
+    assert pd.read_csv(tmp_path / "two/records.csv")["record"].tolist() == ["sim000"]
+
+
+def test_when_a_worker_dies_the_job_says_so_and_ends(records, tmp_path):
+    processes = {"WORLD_SIZE": "2", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    command = ("extract", f"data.root={records}", *places(tmp_path, "run"))
+    first = start([*HYPO, *command], **processes, RANK="0")
+    second = start([sys.executable, "-c", DYING, "stays", "1", *command], **processes, RANK="1")
+    (printed, status), _ = finish([first, second])
+    assert status == 1
+    assert "lost the others: one has died" in printed
+    assert not (tmp_path / "run/run.json").exists()
