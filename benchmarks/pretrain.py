@@ -7,17 +7,15 @@ come from the first alone, which holds whole stays: the second was cut around ep
 """
 
 from dataclasses import replace
-from typing import Any
 
-import hydra
 import numpy as np
 import pandas as pd
-from omegaconf import OmegaConf
 
 from benchmarks.timing import data_folder
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.cli.console import show_table
-from hypo_torch.cli.launch import CONF
+from hypo_torch.config.compose import compose
+from hypo_torch.config.settings import model_settings
 from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.folds.fitting import fit_forecaster
 from hypo_torch.evaluation.folds.splits import subject_folds
@@ -25,7 +23,8 @@ from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.files import write_atomically
-from hypo_torch.models.forecaster import SETTINGS, fingerprints
+from hypo_torch.models.forecaster import fingerprints
+from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import PRETRAINED, model_files
 from hypo_torch.progress import say, track
 from hypo_torch.records.cases import read_cases
@@ -58,9 +57,9 @@ def map_alone(table: CaseTable) -> CaseTable:
     return replace(table, values=np.where(from_map, table.values, np.float32(np.nan)))
 
 
-def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: dict[str, Any]) -> None:
+def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: ModelSettings) -> None:
     """Cross-validate the whole procedure, with the subjects of both cohorts held out in turn."""
-    stay_fold, listed_fold = (subject_folds(table, FOLDS, settings["seed"]) for table in (stays, listed))
+    stay_fold, listed_fold = (subject_folds(table, FOLDS, settings.seed) for table in (stays, listed))
     tests = {
         "whole stays": (stays, stay_fold),
         "whole stays, MAP alone": (map_alone(stays), stay_fold),
@@ -75,7 +74,7 @@ def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: dict[st
             parts[name].append(model.predict(table[fold == held]).set_axis(np.flatnonzero(fold == held)))
     rows = []
     for name, (table, _) in tests.items():
-        metrics = summarise(pd.concat(parts[name]).sort_index(), table, settings["seed"])
+        metrics = summarise(pd.concat(parts[name]).sort_index(), table, settings.seed)
         sides = {name: "model"} | ({"  baseline": "baseline"} if "alone" in name else {})
         for title, side in sides.items():
             interval = "{:.3f}-{:.3f}".format(*metrics["intervals"][side]["auroc"])
@@ -84,10 +83,9 @@ def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: dict[st
 
 
 def main() -> None:
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        config = OmegaConf.to_container(hydra.compose("train"))
-    settings = {key: config[key] for key in SETTINGS}
-    builder = CaseBuilder.from_settings(settings)
+    config = compose("train")
+    settings = model_settings(config)
+    builder = settings.new_builder()
     stays, _ = tables("cinc2009/train", replace(builder, shifts_mmhg=config["trainer"]["shifts_mmhg"]))
     cut, listed = tables("mimic2-11h", builder)
     cut = cut[cut.labelled]

@@ -20,6 +20,3 @@ hydra:
     dir: ${out}
     subdir: ${hydra.job.num}
   output_subdir: null
-  callbacks:
-    sweep_table:
-      _target_: hypo_torch.cli.sweep.SweepTable

@@ -9,6 +9,10 @@ class WriteError(HypoError):
     """A file could not be written. No record is to blame, so it stops a cohort."""
 
 
+class UnknownPart(HypoError):
+    """A name is that of no feature set, model or task that is here."""
+
+
 def require(holds: object, setting: str, wanted: str) -> None:
     """Refuse a setting, saying what it must be."""
     if not holds:

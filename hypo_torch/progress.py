@@ -1,6 +1,7 @@
 """Notes and progress of long work, on stderr."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
 from rich.console import Console
@@ -26,6 +27,15 @@ _bars = Progress(
 
 def mute() -> None:
     _notes.quiet = True
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    quiet, _notes.quiet = _notes.quiet, True
+    try:
+        yield
+    finally:
+        _notes.quiet = quiet
 
 
 def say(text: str) -> None:

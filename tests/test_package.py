@@ -8,8 +8,8 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import hypo_torch
-from hypo_torch.cli.launch import CONF
 from hypo_torch.cli.main import COMMANDS
+from hypo_torch.config.compose import CONF
 
 ROOT = Path(__file__).parents[1]
 

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-SILENCE_MIN = 30
-#: An alarm warns of an episode from this long to this shortly before its onset, both included.
-EARLIEST_MIN, LATEST_MIN = 60, 10
+from hypo_torch.tasks.ahe import EARLIEST_MIN, LATEST_MIN, SILENCE_MIN
 
 
 def raise_alarms(

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import torch
 
-from hypo_torch.bedside.decisions import Decision
+from hypo_torch.bedside.decisions import decide
 from hypo_torch.errors import require
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
-from hypo_torch.parts.building import construct
+from hypo_torch.models.settings import Decision
 from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.task import UNKNOWN
 
@@ -27,12 +27,12 @@ def builder_at(model: Forecaster, every_min: int | None) -> CaseBuilder:
 
 def stored_decision(model: Forecaster) -> Decision:
     """The settings to which its threshold was fitted. A ranking rule belongs to one set of cases."""
-    return replace(construct(Decision, "decision", model.settings["decision"]), positives=None)
+    return replace(model.settings.decision, positives=None)
 
 
 def forecast(model: Forecaster, table: CaseTable) -> pd.DataFrame:
     """The predictions for a table's cases and, for whole stays, their alarms."""
-    return stored_decision(model).apply(model.predict(table), table)
+    return decide(model.predict(table), table, stored_decision(model))
 
 
 def with_ineligible_times(predictions: pd.DataFrame, table: CaseTable, builder: CaseBuilder) -> pd.DataFrame:

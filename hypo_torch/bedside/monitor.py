@@ -1,7 +1,7 @@
 """Risks and alarms for one patient, as the vitals arrive."""
 
 import math
-from pathlib import Path
+from os import PathLike, fspath
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Monitor:
     if it is no later than the last value of the same vital. That covers samples that come late or twice.
 
     Args:
-        run: A folder that ``hypo train`` wrote, or ``"pretrained"``.
+        run: A ``Run`` or folder of ``train``, or ``"pretrained"``.
         every_min: The minutes from one forecast to the next.
 
     Example:
@@ -48,13 +48,13 @@ class Monitor:
         (4200.0, True)
     """
 
-    def __init__(self, run: str | Path = "pretrained", *, every_min: int = 1) -> None:
+    def __init__(self, run: str | PathLike[str] = "pretrained", *, every_min: int = 1) -> None:
         self._model = load_model(run)
         self._recipe = builder_at(self._model, every_min)
-        histories = [feature_set.history_min or 0 for feature_set in self._recipe.feature_sets.values()]
+        histories = [getattr(own, "history_min", None) or 0 for own in self._recipe.feature_sets.values()]
         if not isinstance(task := self._recipe.task, Ahe) or not all(histories):
             raise HypoError(
-                f"{run}: this model needs beats, fast trends, a whole record or listed cases.\n"
+                f"{fspath(run)}: this model needs beats, fast trends, a whole record or listed cases.\n"
                 "Use hypo predict, or train on features of the one-minute vitals, such as bedside."
             )
         self._task = task

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from hypo_torch.progress import say
-from hypo_torch.text import printable
+from hypo_torch.text import printable, shown
 
 
 @contextmanager
@@ -34,15 +34,9 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
     for position, name in enumerate(header):
         table.add_column(printable(name), justify="right" if position else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(_cell(value) for value in row))
+        table.add_row(*(shown(value) for value in row))
     results = Console(markup=False, highlight=False, emoji=False)
     if not results.is_terminal:
         results.width = 200
     results.print(f"\n{printable(title)}", soft_wrap=True)
     results.print(table)
-
-
-def _cell(value: object) -> str:
-    if value is None or value != value:
-        return "-"
-    return f"{value:.3f}" if isinstance(value, float) else printable(str(value))

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -10,7 +11,9 @@ import torch
 from hypo_torch import progress
 from hypo_torch.cli import console
 from hypo_torch.cli.kernel_checks import all_checks
+from hypo_torch.config.key_types import check_types
 from hypo_torch.errors import HypoError
+from hypo_torch.parts.plugins import ADDED
 from hypo_torch.runs.resources import cache_folder, choose_device
 
 _PACKAGES = (
@@ -28,10 +31,11 @@ _PACKAGES = (
 )
 
 
-def doctor(config: Mapping[str, Any]) -> None:
+def doctor(keys: Mapping[str, Any]) -> None:
+    check_types(keys)
     # This comes first, as it is what explains a device that cannot be found.
-    console.show_table("This machine", ["part", "found"], _machine(config).items())
-    device = choose_device(config["device"])
+    console.show_table("This machine", ["part", "found"], _machine(cache_folder(keys["cache"])).items())
+    device = choose_device(keys["device"])
 
     checks, rows, failures = all_checks(), [], []
     for check in progress.track(checks, "Checking kernels", len(checks)):
@@ -51,7 +55,7 @@ def doctor(config: Mapping[str, Any]) -> None:
         raise HypoError("\n".join([f"{len(failures)} of {len(checks)} checks failed.", *failures, remedy]))
 
 
-def _machine(config: Mapping[str, Any]) -> dict[str, str]:
+def _machine(cache: Path) -> dict[str, str]:
     found = {"Python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
     found["CUDA"] = torch.version.cuda or "not in this build of torch"
     found["cpu"] = f"{platform.machine()}, threads: {torch.get_num_threads()}"
@@ -61,7 +65,8 @@ def _machine(config: Mapping[str, Any]) -> dict[str, str]:
         found[f"cuda:{index}"] = f"{gpu.name}, sm_{gpu.major}{gpu.minor}, {gpu.total_memory / 2**30:.0f} GiB"
     if not gpus:
         found["GPU"] = "none"
-    return found | {"cache": str(cache_folder(config))}
+    added = [f"{kind}={name}" for kind, parts in ADDED.items() for name in parts]
+    return found | {"cache": str(cache), "parts from plugins": ", ".join(added) or "none"}
 
 
 def _version(package: str) -> str:

@@ -1,7 +1,6 @@
 """The ``hypo`` command. It imports nothing heavy until there is work to do."""
 
 import os
-import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -10,9 +9,6 @@ from hypo_torch.errors import HypoError
 from hypo_torch.text import printable
 
 COMMANDS = ("download", "extract", "train", "evaluate", "predict", "doctor")
-
-#: torch reports it as a RuntimeError.
-_TORCH_OUT_OF_MEMORY = re.compile("can't allocate memory|out of memory|bad_alloc")
 
 HELP = """\
 Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
@@ -57,7 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         launch(command, rest)
     except HypoError as error:
-        return _refuse(str(error))
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return 1
     except BrokenPipeError:  # Whoever read our output, such as head, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -70,18 +67,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print("Stopped.", file=sys.stderr)
         return 143
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        return _refuse(
-            f"{place}{error.strerror or error}.\nRemove the cause, then run the same command again."
-        )
-    except (MemoryError, RuntimeError) as error:
-        if not isinstance(error, MemoryError) and not _TORCH_OUT_OF_MEMORY.search(str(error)):
-            raise
-        return _refuse("Out of memory.\nLower memory_mb, or use fewer records or shorter windows.")
     return 0
-
-
-def _refuse(message: str) -> int:
-    print(f"Error: {printable(message)}", file=sys.stderr)
-    return 1

@@ -1,29 +1,64 @@
-"""From files to risks in Python, with neither Hydra nor Lightning."""
+"""The commands as Python functions."""
 
+import os
+import random
+import signal
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+import torch
 
-from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.bedside.forecast import builder_at, forecast, with_ineligible_times
-from hypo_torch.errors import HypoError
-from hypo_torch.features.table import CaseTable
-from hypo_torch.models.storage import load_model
+from hypo_torch.config.commands import naming_machine_faults, run_command
+from hypo_torch.errors import HypoError, require
 from hypo_torch.parts.building import construct
-from hypo_torch.records.discover import find_records
-from hypo_torch.records.record import Record
+from hypo_torch.parts.plugins import load_plugins
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.runs.resources import choose_device
-from hypo_torch.stays.reading import read_stays
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.runs.cohort.settings import CohortSettings
+from hypo_torch.runs.finished import Run
+from hypo_torch.runs.predict import predict_in_memory
+from hypo_torch.runs.resources import Resources, choose_device
+
+Place = str | os.PathLike[str]
+Root: TypeAlias = Place | pd.DataFrame
+
+
+def extract(root: Root, *, out: Place | None = None, **settings: Any) -> Run:
+    """Write each record's beats, signal quality and trends, as ``hypo extract`` does.
+
+    The arguments are those of :func:`train`.
+    """
+    return _run("extract", root, out, settings)
+
+
+def train(root: Root | None = None, *, out: Place | None = None, **settings: Any) -> Run:
+    """Cross-validate a model by patient beside the baseline, and save it, as ``hypo train`` does.
+
+    Args:
+        root: A folder, one record, or a table in a file or a DataFrame. None is a simulated cohort.
+        out: The run's folder; by default a new one in ``runs/``.
+        settings: The command's keys. A name picks a config, as in ``model="svm"``; a dict sets keys, as in
+            ``task={"ceiling_mmhg": 65}``; and ``model={"name": "svm", "C": 10}`` does both.
+    """
+    return _run("train", root, out, settings)
+
+
+def evaluate(run: Place, root: Root, *, out: Place | None = None, **settings: Any) -> Run:
+    """Score a saved model on other labelled records, as ``hypo evaluate`` does.
+
+    ``run`` is a ``Run`` or folder of :func:`train`, or ``"pretrained"``. The other arguments are those of
+    :func:`train`.
+    """
+    return _run("evaluate", root, out, {"run": run, **settings})
 
 
 def predict(
-    path: str | Path,
-    run: str | Path = "pretrained",
+    path: Root,
+    run: Place = "pretrained",
     *,
     data: Mapping[str, Any] | None = None,
     every_min: int | None = None,
@@ -32,8 +67,8 @@ def predict(
     """Risk over time and alarms, as ``hypo predict`` gives them.
 
     Args:
-        path: A WFDB record, an EDF file, a table, or a folder of them.
-        run: A folder that ``hypo train`` wrote, or ``"pretrained"``.
+        path: A WFDB record, an EDF file, a table, a folder of them, or a DataFrame.
+        run: A ``Run`` or folder of :func:`train`, or ``"pretrained"``.
         data: How to read the files: the settings under ``data``, such as ``{"hold_min": 5}`` or
             ``{"channels": {"map": "ART"}}``.
         every_min: The minutes between rows; by default as in training.
@@ -42,26 +77,45 @@ def predict(
     Returns:
         The columns of ``predictions.csv``. Each record that was left out, whole or in part, gets a warning.
     """
-    reading = construct(ReadSettings, "data", data or {})
-    device = choose_device(device)
-    model = load_model(run, device)
-    builder, beats = builder_at(model, every_min), construct(BeatSettings, "beats", model.settings["beats"])
-    found = find_records(Path(path), reading)
-    troubles = [f"{record.name}: {record.reason}" for record in found if not isinstance(record, Record)]
-    tables = []
-    records = [record for record in found if isinstance(record, Record)]
-    for record, stay, problems in read_stays(records, beats, device, hold_min=reading.hold_min):
-        if stay and isinstance(builder.task, Ahe) and (remark := builder.task.too_sparse(stay)):
-            problems.append(remark)
-        troubles += [f"{record.name}: {problem}" for problem in problems]
-        try:
-            tables += [builder.table(stay)] if stay else []
-        except HypoError as error:
-            troubles.append(str(error))
-    if not tables:
-        raise HypoError("\n".join([f"{path}: no usable record.", *troubles[:5]]))
-    for trouble in troubles:
-        warnings.warn(trouble, stacklevel=2)
-    table = CaseTable.join(tables)
-    predictions = with_ineligible_times(forecast(model, table), table, builder)
-    return predictions.assign(label=predictions["label"].where(predictions["label"] >= 0))
+    require(isinstance(path, str | os.PathLike | pd.DataFrame), "path", "a path or a DataFrame")
+    require(isinstance(run, str | os.PathLike), "run", "a Run, a folder that train wrote, or pretrained")
+    root = path if isinstance(path, pd.DataFrame) else Path(path)
+    cohort = CohortSettings(root, construct(ReadSettings, "data", data or {}))
+    with _as_a_guest():
+        # A folder that is named pretrained is no name of our model.
+        model = run if isinstance(run, str) else str(Path(run).absolute())
+        predictions, reasons = predict_in_memory(model, every_min, cohort, Resources(choose_device(device)))
+    for reason in reasons:
+        warnings.warn(reason, stacklevel=2)
+    return predictions
+
+
+def _run(command: str, root: Root | None, out: Place | None, settings: Mapping[str, Any]) -> Run:
+    from hypo_torch.config.keywords import keys_from  # It loads Hydra, which nothing else here needs.
+
+    with _as_a_guest():
+        for failure in load_plugins():
+            warnings.warn(failure, stacklevel=3)
+        places = {key: own for key, own in (("data.root", root), ("out", out)) if own is not None}
+        keys = keys_from(command, {**settings, **places})
+        run_command(command, keys)
+        return Run(str(keys["out"]))
+
+
+@contextmanager
+def _as_a_guest() -> Iterator[None]:
+    """Leave the caller's threads and seeds as they were, whatever a library or a user's part does to them."""
+    threads, seeds = torch.get_num_threads(), (random.getstate(), np.random.get_state())
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    try:
+        with naming_machine_faults(), torch.random.fork_rng(list(gpus)):
+            yield
+    except SystemExit as stop:
+        # In a fit, Lightning turns SIGTERM into an exit with status 0. Let the signal take its course.
+        if type(stop).__name__ == "SIGTERMException" and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            signal.raise_signal(signal.SIGTERM)
+        raise HypoError("The run was told to stop.\nRun it again; finished work is in the cache.") from stop
+    finally:
+        torch.set_num_threads(threads)
+        random.setstate(seeds[0])
+        np.random.set_state(seeds[1])

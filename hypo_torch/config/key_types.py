@@ -1,10 +1,15 @@
-"""The types of the config keys that commands read themselves. A part checks its own when it is built."""
+"""The types of the config keys that belong to no part. A part checks its own when it is built."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
-from hypo_torch.parts.building import build, check_setting
+from hypo_torch.config.plugins import MUST_BE_GIVEN
+from hypo_torch.errors import require
+from hypo_torch.parts.building import check_setting
 
+#: In Python, these also take a DataFrame.
+_TABLES = ("data.root", "data.cases", "data.admissions")
 _SECTIONS = (
     *("data", "data.select", "data.simulated"),
     *("beats", "task", "selection", "model", "trainer", "decision", "trends", "plot"),
@@ -14,7 +19,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(_SECTIONS, Mapping[str, Any]),
     **dict.fromkeys(("overwrite", "report", "paired_tests", "annotations"), bool),
     # YAML reads a folder named 2024 as a number.
-    **dict.fromkeys(("out", "run", "cache", "data.root", "data.cases", "data.admissions"), str | int | None),
+    **dict.fromkeys(("out", "run", "cache", *_TABLES), str | int | None),
     **dict.fromkeys(("command", "stand_in"), str | None),
     **dict.fromkeys(("memory_mb", "data.grace_min", "trends.step_s"), float),
     **dict.fromkeys(("pca", "every_min"), int | None),
@@ -25,22 +30,16 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def check_types(config: Mapping[str, Any]) -> None:
-    _check_section(config)
-    if "model" in config:  # These two parts are built only once the whole cohort has been read.
-        from hypo_torch.models import CLASSIFIERS
-        from hypo_torch.models.selection import SELECTORS
-
-        if config["model"].get("name") != "baseline":
-            build(CLASSIFIERS, "model", config["model"])
-        if config["selection"].get("name") != "none":
-            build(SELECTORS, "selection", config["selection"])
-
-
-def _check_section(config: Mapping[str, Any], prefix: str = "") -> None:
-    for name, value in config.items():
+def check_types(keys: Mapping[str, Any], prefix: str = "") -> None:
+    for name, value in keys.items():
         key = f"{prefix}{name}"
-        if key in _TYPES:
+        require(not (isinstance(value, str) and value == MUST_BE_GIVEN), key, "given")
+        if key in _TYPES and not is_table(key, value):
             check_setting(key, value, _TYPES[key])
-        if key in _SECTIONS:
-            _check_section(value, f"{key}.")
+        if key in _SECTIONS or (isinstance(value, Mapping) and key.startswith("features")):
+            check_types(value, f"{key}.")
+
+
+def is_table(key: str, value: object) -> bool:
+    """Whether this is a DataFrame, where one may stand. Importing pandas to ask would slow every command."""
+    return key in _TABLES and "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)

@@ -1,5 +1,7 @@
 """Windows before T0 to named columns."""
 
+from collections import ChainMap
+
 from hypo_torch.features.bedside import Bedside
 from hypo_torch.features.chaos import Chaos
 from hypo_torch.features.demographics import Demographics
@@ -13,9 +15,9 @@ from hypo_torch.features.janghorbani_chaos import JanghorbaniChaos
 from hypo_torch.features.jousset import Jousset
 from hypo_torch.features.moridani import Moridani
 from hypo_torch.features.series import Series
+from hypo_torch.parts.plugins import ADDED
 
-#: Each feature set under the name that configs and saved models give it.
-FEATURE_SETS: dict[str, type[FeatureSet]] = {
+_OURS: dict[str, type[FeatureSet]] = {
     "bedside": Bedside,
     "chaos": Chaos,
     "demographics": Demographics,
@@ -29,3 +31,5 @@ FEATURE_SETS: dict[str, type[FeatureSet]] = {
     "moridani": Moridani,
     "series": Series,
 }
+#: Each feature set under the name that configs and saved models give it.
+FEATURE_SETS: ChainMap[str, type[FeatureSet]] = ChainMap(ADDED["features"], _OURS)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,14 @@ import torch
 from torch import Tensor
 
 from hypo_torch.errors import HypoError, require
-from hypo_torch.features import FEATURE_SETS
 from hypo_torch.features.feature_set import FeatureSet
+from hypo_torch.features.needs import Needs
 from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.ops.windows import windows_before
-from hypo_torch.parts.building import build
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.ahe import Ahe
-from hypo_torch.tasks.task import Task
+from hypo_torch.tasks.task import UNKNOWN, Cases, Task
 
 #: The baseline is the mean MAP over this many minutes.
 BASELINE_MIN = 5
@@ -37,20 +34,9 @@ class CaseBuilder:
     hindsight: bool = False
     shifts_mmhg: Sequence[float] = ()
 
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        """Build from the ``task`` and ``features`` of a config or a saved model."""
-        sets = {
-            name: build(FEATURE_SETS, f"features.{name}", {**own, "name": name})
-            for name, own in sorted(settings["features"].items())
-            if own is not None
-        }
-        require(sets, "features", f"one or more of {', '.join(FEATURE_SETS)}")
-        return cls(build(TASKS, "task", settings["task"]), sets)
-
     def features(self, stay: Stay, minute: Tensor) -> tuple[dict[str, str], np.ndarray]:
         """Each column's name with that of its set, and the values at the start of each minute."""
-        sets = {name: feature_set(stay, minute) for name, feature_set in self.feature_sets.items()}
+        sets = {name: _columns(name, own(stay, minute), minute) for name, own in self.feature_sets.items()}
         values = torch.stack([column.float() for columns in sets.values() for column in columns.values()], -1)
         owners = {column: name for name, columns in sets.items() for column in columns}
         require(len(owners) == values.shape[-1], "features", "sets and settings that name no column twice")
@@ -59,10 +45,11 @@ class CaseBuilder:
     def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
         """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
         for name, feature_set in self.feature_sets.items():
-            feature_set.needs.check(stay, name)
+            getattr(feature_set, "needs", Needs()).check(stay, name)
         if listed:
             stay = replace(stay, facts=_facts(listed))
         cases = self.task.cases(stay, listed)
+        _check(cases, stay, len(self.task.classes))
         # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
         minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()
         owners, values = self.features(stay, minute)
@@ -109,6 +96,29 @@ class CaseBuilder:
                 taken = table.labelled & (np.arange(len(table)) % len(self.shifts_mmhg) == turn)
                 tables.append(replace(table[taken], timelines={}))
         return CaseTable.join(tables) if tables else None
+
+
+def _columns(name: str, columns: Mapping[str, Tensor], minute: Tensor) -> dict[str, Tensor]:
+    """What a feature set gave, as tensors. A user's own may give arrays, or something else than columns."""
+    if isinstance(columns, Mapping) and columns and all(isinstance(column, str) for column in columns):
+        tensors = {column: torch.as_tensor(own, device=minute.device) for column, own in columns.items()}
+        if all(own.shape == minute.shape for own in tensors.values()):
+            return tensors
+    raise HypoError(
+        f"the {name} features do not give named columns of {len(minute)} values.\n"
+        "Return a dict from each column's name to a tensor with a value for each minute asked for."
+    )
+
+
+def _check(cases: Cases, stay: Stay, classes: int) -> None:
+    """A user's own task may give cases that no feature or score could be had for."""
+    if not len(cases.t0_s):
+        raise HypoError(f"{stay.name}: the task finds no case in it.")
+    if not (np.min(cases.t0_s) >= 0 and np.isin(cases.label, range(UNKNOWN, classes)).all()):
+        raise HypoError(
+            f"{stay.name}: the task gives a case with a negative time or an unknown label.\n"
+            f"Give seconds from the record's start, and labels from 0 to {classes - 1}, or {UNKNOWN}."
+        )
 
 
 def _facts(listed: Sequence[Case]) -> dict[str, float]:

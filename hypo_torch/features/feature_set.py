@@ -13,7 +13,10 @@ from hypo_torch.stays.stay import Stay
 
 
 class FeatureSet(Protocol):
-    """A frozen dataclass whose fields are its settings."""
+    """A frozen dataclass whose fields are its settings.
+
+    A user's own may leave out ``needs``, and ``history_min`` unless a ``Monitor`` is to run it.
+    """
 
     @property
     def history_min(self) -> int | None:

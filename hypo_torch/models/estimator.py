@@ -25,7 +25,7 @@ MIN_PLATT_SLOPE = 1e-3
 class Classifier(ClassifierMixin, BaseEstimator, ABC):
     """A scikit-learn classifier that computes in torch. It takes arrays or tensors and returns arrays.
 
-    A subclass stores its settings and implements `_check_settings`, `_fit` and `_decide`.
+    A subclass stores its settings and implements `_fit` and `_decide`, and perhaps `_check_settings`.
 
     Attributes:
         classes_: The labels, sorted.
@@ -38,9 +38,9 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     #: Whether it wants the named columns as they are, unscaled and with NaN where missing.
     takes_raw: ClassVar[bool] = False
 
-    class_weight: str | dict | None
-    device: str
-    seed: int
+    class_weight: str | dict | None = None
+    device: str = "cpu"
+    seed: int = 0
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, calibrate_on: slice = slice(None)
@@ -139,7 +139,6 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             ) from error
         return self
 
-    @abstractmethod
     def _check_settings(self) -> None:
         """Raise `HypoError` on a setting that cannot work."""
 
@@ -152,6 +151,21 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     @abstractmethod
     def _decide(self, x: Tensor) -> Tensor:
         """Score float64 rows from ``tensors_``: ``(n, 1)`` for two classes, else ``(n, classes)``."""
+
+    def _inner_folds(self, labels: Tensor, groups: np.ndarray, folds: int) -> tuple[Tensor, Tensor]:
+        """Deal whole groups into folds with a like mix of classes.
+
+        Returns:
+            Each row's fold, ``(n,)``, and the rows that each fold's sub-model learns from, ``(folds, n)``.
+            Those are all rows for a fold that is empty or holds the whole of a class.
+        """
+        group = np.unique(groups, return_inverse=True)[1]
+        mean_label = np.bincount(group, labels.cpu().numpy()) / np.bincount(group)
+        order = np.lexsort([np.random.default_rng(self.seed).random(len(mean_label)), mean_label])
+        fold = torch.tensor(order.argsort()[group] % folds, device=labels.device)
+        seen = fold != torch.arange(folds, device=labels.device)[:, None]
+        class_counts = seen.float() @ torch.nn.functional.one_hot(labels).float()
+        return fold, seen | (class_counts == 0).any(1, keepdim=True)
 
     def _row_weights(self, targets: np.ndarray) -> np.ndarray:
         if self.class_weight == "sqrt":
@@ -205,22 +219,6 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             self._require(
                 name, isinstance(value, Integral) and int(value) >= least, f"an integer from {least}"
             )
-
-
-def inner_folds(labels: Tensor, groups: np.ndarray, folds: int, seed: int) -> tuple[Tensor, Tensor]:
-    """Deal whole groups into folds with a like mix of classes.
-
-    Returns:
-        Each row's fold, ``(n,)``, and the rows that each fold's sub-model learns from, ``(folds, n)``.
-        Those are all rows for a fold that is empty or holds the whole of a class.
-    """
-    group = np.unique(groups, return_inverse=True)[1]
-    mean_label = np.bincount(group, labels.cpu().numpy()) / np.bincount(group)
-    order = np.lexsort([np.random.default_rng(seed).random(len(mean_label)), mean_label])
-    fold = torch.tensor(order.argsort()[group] % folds, device=labels.device)
-    seen = fold != torch.arange(folds, device=labels.device)[:, None]
-    class_counts = seen.float() @ torch.nn.functional.one_hot(labels).float()
-    return fold, seen | (class_counts == 0).any(1, keepdim=True)
 
 
 def _fit_platt(scores: np.ndarray, positive: np.ndarray) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """A trained model, whole: how its features are made, what it learned, and where it draws the line."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,7 @@ from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.learner import Learner
-
-#: The parts of a training config that a model keeps.
-SETTINGS = ("beats", "task", "features", "selection", "pca", "model", "decision", "seed")
+from hypo_torch.models.settings import ModelSettings
 
 _RESULTS = ["risk", "predicted", "baseline_risk", "baseline_predicted", "baseline_calibrated_risk"]
 
@@ -32,7 +30,7 @@ class Forecaster:
         search_accuracy: What its feature selection maximised, on the training cases. It is not saved.
     """
 
-    settings: Mapping[str, Any]
+    settings: ModelSettings
     columns: Sequence[str]
     learner: Learner | None
     baseline: Baseline
@@ -44,7 +42,7 @@ class Forecaster:
 
     @cached_property
     def builder(self) -> CaseBuilder:
-        return CaseBuilder.from_settings(self.settings)
+        return self.settings.new_builder()
 
     def predict(self, table: CaseTable) -> pd.DataFrame:
         """The cases with their risks and decisions, which are NaN for a case that has a ``reason``."""
@@ -83,7 +81,7 @@ class Forecaster:
     def summary(self) -> dict[str, Any]:
         """What to say of it beside its scores."""
         summary = {
-            "model_name": self.settings["model"]["name"],
+            "model_name": self.settings.model.name,
             "baseline_name": "MAP baseline" if self.baseline.column is None else "best single feature",
             "classes": list(self.builder.task.classes),
         }

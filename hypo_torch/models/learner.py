@@ -2,38 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
 
-from hypo_torch.errors import require
 from hypo_torch.features.table import CaseTable
-from hypo_torch.models import CLASSIFIERS
 from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.preparation import Preparation
-from hypo_torch.models.selection import SELECTORS, Selector
+from hypo_torch.models.selection import Selector
+from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.svm import SVM
-from hypo_torch.parts.building import build
 from hypo_torch.progress import Track, silently
 
-Settings = Mapping[str, Any]
 Value = TypeVar("Value")
 
 
-def new_classifier(settings: Settings, device: str) -> Classifier:
-    return build(CLASSIFIERS, "model", settings["model"], device=device, seed=settings["seed"])
-
-
-def search(table: CaseTable, settings: Settings, device: str, track: Track = silently) -> Selector | None:
+def search(
+    table: CaseTable, settings: ModelSettings, device: str, track: Track = silently
+) -> Selector | None:
     """Run the feature selection that the settings name. Returns the fitted selector, or None for none."""
-    if settings["selection"]["name"] == "none" or settings["model"]["name"] == "baseline":
+    selector = settings.new_selector(device)
+    # A classifier that takes raw columns asks for them by name.
+    if selector is None or not settings.learns or settings.new_classifier(device).takes_raw:
         return None
-    if new_classifier(settings, device).takes_raw:
-        return None  # It asks for its columns by name.
-    selector = build(SELECTORS, "selection", settings["selection"], device=device, seed=settings["seed"])
     scaled = Preparation.fit(table.values)(table.values)
     return selector.fit(
         scaled, table.label, table.subject, lambda items, total: track(items, "Selecting", total)
@@ -51,7 +45,7 @@ class Learner:
     def fit(
         cls,
         table: CaseTable,
-        settings: Settings,
+        settings: ModelSettings,
         device: str,
         selector: Selector | None = None,
         outside: CaseTable | None = None,
@@ -60,10 +54,7 @@ class Learner:
 
         It also learns from the table's copies and from the cases ``outside`` it, but calibrates on neither.
         """
-        classifier, components = new_classifier(settings, device), settings["pca"]
-        require(
-            components is None or (isinstance(components, int) and components > 0), "pca", "a count or null"
-        )
+        classifier, components = settings.new_classifier(device), settings.pca
         preparation = None if classifier.takes_raw else Preparation.fit(table.values)
         if preparation and selector is not None:
             preparation = preparation.keeping(selector.support_)
@@ -90,8 +81,8 @@ class Learner:
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Tensor], settings: Settings, device: str) -> Self:
-        classifier = new_classifier(settings, device).load_state(under("classifier.", state))
+    def from_state(cls, state: Mapping[str, Tensor], settings: ModelSettings, device: str) -> Self:
+        classifier = settings.new_classifier(device).load_state(under("classifier.", state))
         arrays = {name: tensor.numpy() for name, tensor in under("preparation.", state).items()}
         return cls(None if classifier.takes_raw else Preparation(**arrays), classifier)
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
-from hypo_torch.models.estimator import BLOCK_ROWS, Classifier, inner_folds
+from hypo_torch.models.estimator import BLOCK_ROWS, Classifier
 
 # Weights ``(members, inputs, outputs)`` and biases ``(members, 1, outputs)``.
 Layer = tuple[Tensor, Tensor]
@@ -78,7 +78,7 @@ class MLP(Classifier):
 
         x = x.float()
         generator = torch.Generator(x.device).manual_seed(int(self.seed))
-        fold, seen = inner_folds(labels, groups, self.members, self.seed)
+        fold, seen = self._inner_folds(labels, groups, self.members)
         row_weights = (weights * seen).float()
         row_weights /= row_weights.mean(1, keepdim=True)
         layers = self._first_layers(x, generator)

@@ -2,22 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import safetensors.torch
 
-from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, UnknownPart
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
+from hypo_torch.models.settings import ModelSettings
 from hypo_torch.parts.building import check_setting, construct
+from hypo_torch.parts.plugins import load_plugins
 
 FORMAT_VERSION = 1
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -28,7 +29,7 @@ def model_files(model: Forecaster) -> dict[str, bytes]:
     weights = safetensors.torch.save(model.learner.state() if model.learner else {})
     description = {
         "format_version": FORMAT_VERSION,
-        "settings": model.settings,
+        "settings": model.settings.to_keys(),
         "baseline": asdict(model.baseline),
         "threshold": model.threshold,
         "baseline_threshold": model.baseline_threshold,
@@ -41,9 +42,10 @@ def model_files(model: Forecaster) -> dict[str, bytes]:
     return {"weights.safetensors": weights, "model.json": text.encode()}
 
 
-def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
+def load_model(run: str | PathLike[str], device: str = "cpu") -> Forecaster:
     """Open the model of a run folder, a ``model`` folder itself, or the one named ``pretrained``."""
     folder = PRETRAINED if run == "pretrained" else Path(run).expanduser()
+    run = fspath(run)
     if (folder / "model").is_dir():
         folder /= "model"
     if not (folder / "model.json").is_file():
@@ -59,6 +61,12 @@ def load_model(run: str | Path, device: str = "cpu") -> Forecaster:
             model = model_from_files(text, (folder / "weights.safetensors").read_bytes(), device)
             _try_out(model)
             return model
+    except UnknownPart as error:
+        cause = str(error).partition("\n")[0]
+        remedy = "Install the plugin that offers it, or register it first; if it is ours, upgrade hypo_torch."
+        raise HypoError(
+            "\n".join([f"{folder}: the model needs a part that is absent: {cause}", remedy, *load_plugins()])
+        ) from error
     except Exception as error:  # Anything may stand in a stranger's file, and each library fails its own way.
         cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise HypoError(
@@ -74,11 +82,11 @@ def model_from_files(text: bytes, weights: bytes, device: str) -> Forecaster:
     description = json.loads(text)
     if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
         raise ValueError("weights.safetensors does not match its checksum")
-    settings, state = description["settings"], safetensors.torch.load(weights)
+    settings, state = ModelSettings.from_keys(description["settings"]), safetensors.torch.load(weights)
     return Forecaster(
         settings,
         tuple(description["columns"]),
-        None if settings["model"]["name"] == "baseline" else Learner.from_state(state, settings, device),
+        Learner.from_state(state, settings, device) if settings.learns else None,
         construct(Baseline, "baseline", description["baseline"]),
         float(description["threshold"]),
         float(description["baseline_threshold"]),
@@ -89,12 +97,10 @@ def model_from_files(text: bytes, weights: bytes, device: str) -> Forecaster:
 
 def _try_out(model: Forecaster) -> None:
     """Use every part once, so that damage shows now and not after a cohort has been read."""
-    construct(BeatSettings, "beats", model.settings["beats"])
     check_setting("threshold", model.threshold, float)
     check_setting("baseline_threshold", model.baseline_threshold, float)
     check_setting("columns", model.columns, Sequence[str])
     check_setting("subjects", model.subjects, Sequence[str])
-    check_setting("settings.decision", model.settings["decision"], Mapping[str, Any])
     case = pd.DataFrame({"map_mmhg": [80.0], "reason": [""]})
     values = np.zeros((1, len(model.columns)), np.float32)
     model.predict(CaseTable(case, values, tuple(model.columns), continuous=False))

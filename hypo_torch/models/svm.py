@@ -8,7 +8,7 @@ import torch
 from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
-from hypo_torch.models.estimator import BLOCK_ROWS, Classifier, inner_folds
+from hypo_torch.models.estimator import BLOCK_ROWS, Classifier
 from hypo_torch.ops.hinge import HingeNewton
 from hypo_torch.ops.kernels import nystrom_basis, rbf_kernel
 from hypo_torch.ops.smo import SMO
@@ -85,7 +85,7 @@ class SVM(Classifier):
     def _fit(
         self, x: Tensor, labels: Tensor, weights: Tensor, groups: np.ndarray
     ) -> tuple[dict[str, Tensor], Tensor]:
-        fold, seen = inner_folds(labels, groups, self.folds, self.seed)
+        fold, seen = self._inner_folds(labels, groups, self.folds)
         # One problem for each pair of classes: first on all rows, then without each fold.
         seen = torch.cat([torch.ones_like(seen[:1]), seen])
         sides = self._sides(x.device)[:, labels]

@@ -1,18 +1,22 @@
 """Parts built from a name and plain settings, as configs and saved models give them.
 
-A name is only ever looked up in a table of our own classes, so a file cannot make us run other code.
+A name is only ever looked up among our own classes and those that the user has registered or installed, so a
+file cannot make us run other code.
 """
 
+import difflib
 import inspect
 import reprlib
 import types
 import typing
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
 
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError, UnknownPart, require
+from hypo_torch.parts.plugins import load_plugins
 
-Part = TypeVar("Part")
+Built = TypeVar("Built")
 
 #: The largest size of a number, by how its setting's name ends. Each is far beyond real use, and keeps a slip
 #: or someone else's model from asking for years of work.
@@ -29,23 +33,44 @@ _LIMITS = {
 }
 
 
-def build(known: Mapping[str, type[Part]], key: str, settings: Mapping[str, Any], **shared: Any) -> Part:
-    """Make the part that ``settings["name"]`` picks. ``key`` is where the settings stand, for messages."""
-    settings = dict(settings)
-    name = settings.pop("name", None)
-    if not isinstance(name, str) or name not in known:
-        raise HypoError(
-            f"{key}: {name!r} is not known.\nChoose one of {', '.join(known)}, or upgrade hypo_torch."
-        )
-    return construct(known[name], key, settings, **shared)
+@dataclass(frozen=True)
+class Part:
+    """A feature set, task, model or selection: its name, and the settings of the class of that name."""
+
+    name: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        settings = dict(keys)
+        return cls(settings.pop("name", None), settings)
+
+    def to_keys(self) -> dict[str, Any]:
+        return {"name": self.name, **self.settings}
+
+    def kind(self, known: Mapping[str, type[Built]], key: str) -> type[Built]:
+        """Its class. ``key`` is where the part stands in a config, for messages."""
+        named = isinstance(self.name, str)
+        failures = () if named and self.name in known else load_plugins()
+        if not named or self.name not in known:
+            remedy = f"Choose one of {', '.join(known)}, or upgrade hypo_torch."
+            raise UnknownPart("\n".join([f"{key}: {self.name!r} is not known.", remedy, *failures]))
+        return known[self.name]
+
+    def build(self, known: Mapping[str, type[Built]], key: str, **shared: Any) -> Built:
+        return construct(self.kind(known, key), key, self.settings, **shared)
 
 
-def construct(kind: type[Part], key: str, settings: Mapping[str, Any], **shared: Any) -> Part:
+def construct(kind: type[Built], key: str, settings: Mapping[str, Any], **shared: Any) -> Built:
     """Call ``kind`` with settings that fit its signature, and with those of ``shared`` that it takes."""
-    parameters = inspect.signature(kind, eval_str=True).parameters
+    parameters = parameters_of(kind)
     for name, value in settings.items():
         if name not in parameters:
-            raise HypoError(f"{key}.{name} is not a setting.\nThe settings are {', '.join(parameters)}.")
+            close = difflib.get_close_matches(str(name), parameters, 1)
+            hint = f"Did you mean {key}.{close[0]}? " if close else ""
+            raise HypoError(
+                f"{key}.{name} is not a setting.\n{hint}The settings are {', '.join(parameters)}."
+            )
         check_setting(f"{key}.{name}", value, parameters[name].annotation)
     for name, parameter in parameters.items():
         require(
@@ -54,6 +79,16 @@ def construct(kind: type[Part], key: str, settings: Mapping[str, Any], **shared:
             "given",
         )
     return kind(**{name: value for name, value in shared.items() if name in parameters} | dict(settings))
+
+
+def parameters_of(kind: type) -> dict[str, inspect.Parameter]:
+    """The settings that a class takes by name."""
+    try:
+        signature = inspect.signature(kind, eval_str=True)
+    except NameError:  # A user's annotation names a type that only a type checker imports.
+        signature = inspect.signature(kind)
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return {name: parameter for name, parameter in signature.parameters.items() if parameter.kind in named}
 
 
 def check_setting(key: str, value: object, wanted: Any) -> None:

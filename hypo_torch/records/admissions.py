@@ -12,7 +12,7 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.dates import clock_times
-from hypo_torch.records.tables.files import read_table
+from hypo_torch.records.tables.files import Source, called, read_table
 from hypo_torch.records.tables.headings import find_column
 
 _SUBJECT = re.compile(r"[ps]?(\d+)")
@@ -25,11 +25,12 @@ class Admissions:
     deaths: Mapping[int, datetime | None]
 
     @classmethod
-    def read(cls, path: Path, settings: ReadSettings | None = None) -> Self:
+    def read(cls, source: Source, settings: ReadSettings | None = None) -> Self:
         """Read ``SUBJECT_ID`` and ``DEATHTIME``, in any letter case. Of several deaths, the first counts."""
-        if not path.is_file():
+        path = called(source)
+        if isinstance(source, Path) and not source.is_file():
             raise HypoError(f"{path}: no such file.\nSet data.admissions to MIMIC's admissions table.")
-        frame = read_table(path, settings)
+        frame = read_table(source, settings)
         subject, death = find_column(frame, ["subject_id"]), find_column(frame, ["deathtime"])
         if subject is None or death is None:
             raise HypoError(

@@ -15,7 +15,7 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.dates import clock_times
-from hypo_torch.records.tables.files import naming_faults, read_table
+from hypo_torch.records.tables.files import Source, called, naming_faults, read_table
 from hypo_torch.records.tables.headings import RECORD, SUBJECT, column_key, find_column, split_unit
 from hypo_torch.records.tables.text import read_text
 
@@ -43,18 +43,21 @@ class Case:
     extra: Mapping[str, float] = field(default_factory=dict)
 
 
-def read_cases(path: Path, settings: ReadSettings) -> list[Case]:
+def read_cases(source: Source, settings: ReadSettings) -> list[Case]:
     """Read a table of cases or a Challenge key, in order. A repeated row counts once; a bad cell raises."""
-    path = path.expanduser()
-    if not path.is_file():
-        raise HypoError(f"{path}: no such file.\nSet data.cases to a table with a record column.")
-    if path.suffix.lower() not in (".csv", ".xlsx", ".parquet") and (key := _read_key(path, settings)):
-        return key
-    frame = read_table(path, settings)
+    if isinstance(source, Path):
+        source = source.expanduser()
+        if not source.is_file():
+            raise HypoError(f"{source}: no such file.\nSet data.cases to a table with a record column.")
+        if source.suffix.lower() not in (".csv", ".xlsx", ".parquet") and (
+            key := _read_key(source, settings)
+        ):
+            return key
+    frame = read_table(source, settings)
     try:
         return _cases(frame, settings)
     except HypoError as error:
-        raise HypoError(f"{path}: {error}") from error
+        raise HypoError(f"{called(source)}: {error}") from error
 
 
 def _read_key(path: Path, settings: ReadSettings) -> list[Case]:

@@ -1,10 +1,13 @@
 """Find the records under a path."""
 
+import hashlib
 import os
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels import check_overrides
@@ -13,7 +16,7 @@ from hypo_torch.records.own_output import check_version, is_finished_run, is_out
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.selection import Selection
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.files import read_table, table_name
+from hypo_torch.records.tables.files import FRAME_NAME, Source, read_table, table_name
 from hypo_torch.records.tables.record import describes_records, open_table
 from hypo_torch.records.tables.waveforms import open_waveform_table
 from hypo_torch.records.wfdb.folder import NUMERICS_ENDINGS, WfdbFolder
@@ -25,7 +28,7 @@ _FORMATS = "WFDB records (.hea), EDF files (.edf) or tables (.csv, .csv.gz, .par
 
 
 def find_records(
-    root: Path, settings: ReadSettings, *, exclude: Collection[Path] = ()
+    root: Source, settings: ReadSettings, *, exclude: Collection[Path] = ()
 ) -> list[Record | Skipped]:
     """Describe every record under ``root``, sorted by name. No WFDB or EDF signal is read.
 
@@ -33,7 +36,7 @@ def find_records(
 
     Args:
         root: A folder, searched recursively; one WFDB record, with or without ``.hea``; an EDF file;
-            or a table.
+            or a table, in a file or a DataFrame.
         exclude: Files and folders inside ``root`` to pass over, such as a run's own output.
 
     Returns:
@@ -42,6 +45,11 @@ def find_records(
     """
     check_overrides(settings)
     selection = Selection.parse(settings.select)
+    records = _of_frame(root, settings) if isinstance(root, pd.DataFrame) else _under(root, settings, exclude)
+    return sorted((_selected(record, selection) for record in records), key=lambda record: record.name)
+
+
+def _under(root: Path, settings: ReadSettings, exclude: Collection[Path]) -> list[Record | Skipped]:
     root = root.expanduser().absolute()
     if is_finished_run(root) and (root / "trends").is_dir():
         root /= "trends"
@@ -52,8 +60,20 @@ def find_records(
         root = root.parent
     if not found:
         raise HypoError(f"{root}: no records found.\nSet data.root to a folder with {_FORMATS}.")
-    records = (_selected(record, selection) for record in _name_apart(found, root))
-    return sorted(records, key=lambda record: record.name)
+    return _name_apart(found, root)
+
+
+def _of_frame(given: pd.DataFrame, settings: ReadSettings) -> list[Record | Skipped]:
+    path = Path(FRAME_NAME)
+    try:
+        frame = read_table(given, settings)
+        waveforms = open_waveform_table(path, frame, settings, lambda: frame)
+        records = [waveforms] if waveforms else open_table(path, frame, settings)
+    except HypoError as error:
+        return [Skipped(FRAME_NAME, str(error))]
+    cells = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
+    digest = hashlib.sha256(cells + repr(frame.dtypes.to_dict()).encode()).hexdigest()
+    return [replace(own, files=(), digest=digest) if isinstance(own, Record) else own for own in records]
 
 
 def _selected(record: Record | Skipped, selection: Selection) -> Record | Skipped:

@@ -98,6 +98,7 @@ class Record:
         files: Every file that its content comes from, whether or not it exists.
         start: The clock time at its start, where the files give one.
         aliases: Other names that it answers to, each with the time at which that part starts.
+        digest: Stands for its content where that comes from no file.
         channel_names: Every channel in its files, used or not, for messages.
     """
 
@@ -111,6 +112,7 @@ class Record:
     annotations: Annotations | None = None
     aliases: Mapping[str, float] = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    digest: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,49 @@
 """``hypo extract``: each record's beats, signal quality and trends."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from hypo_torch.beats.annotations import write_annotations
+from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError, require
-from hypo_torch.parts.building import construct
 from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.record_log import understood
-from hypo_torch.runs.folder import RunFolder
+from hypo_torch.runs.cohort.settings import CohortSettings
+from hypo_torch.runs.folder import Output, RunFolder
+from hypo_torch.runs.resources import Resources
 from hypo_torch.stays.plot import StretchPlot
 from hypo_torch.stays.stay import Stay
 from hypo_torch.text import file_stem
 
 
-def extract(config: Mapping[str, Any]) -> None:
-    step_s = config["trends"]["step_s"]
-    require(isinstance(step_s, int | float) and step_s >= 1, "trends.step_s", "a number of seconds from 1")
-    plot = construct(StretchPlot, "plot", config["plot"])
-    folder = RunFolder(config)
-    cohort = Cohort(config, config, folder)
+@dataclass(frozen=True)
+class ExtractSettings:
+    """``conf/extract.yaml`` describes each setting."""
+
+    output: Output
+    resources: Resources
+    cohort: CohortSettings
+    beats: BeatSettings
+    step_s: float
+    annotations: bool
+    plot: StretchPlot
+
+    def __post_init__(self) -> None:
+        require(self.step_s >= 1, "trends.step_s", "a number of seconds from 1")
+
+
+def extract(settings: ExtractSettings) -> None:
+    folder, plot = RunFolder(settings.output), settings.plot
+    cohort = Cohort(settings.cohort, settings.resources, settings.beats, folder=folder)
     require(
         plot.record is None or any(map(plot.wants, cohort.records)), "plot.record", "a readable record's name"
     )
 
     for record, stay in cohort.stays():
         stem = file_stem(record.name)
-        _write_tables(folder, stem, stay, step_s)
-        if config["annotations"] and stay.beats:
+        _write_tables(folder, stem, stay, settings.step_s)
+        if settings.annotations and stay.beats:
             write_annotations(folder.claim(f"annotations/{stem}.qrs"), record, stay.beats)
         if plot.wants(record):
             try:
@@ -42,7 +56,7 @@ def extract(config: Mapping[str, Any]) -> None:
     if not cohort.writes:
         return
     cohort.account()
-    cohort.finish_run()
+    folder.finish(cohort.log.frame(), cohort.simulated)
 
 
 def _write_tables(folder: RunFolder, stem: str, stay: Stay, step_s: float) -> None:

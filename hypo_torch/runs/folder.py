@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -10,9 +11,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from omegaconf import OmegaConf
 
-from hypo_torch.errors import HypoError, WriteError, require
+from hypo_torch import progress
+from hypo_torch.errors import HypoError, WriteError
 from hypo_torch.files import atomic, write_atomically
 from hypo_torch.records.own_output import FORMAT_VERSION
 from hypo_torch.text import caseless, digest, spreadsheet_cell
@@ -21,18 +22,27 @@ _PREDICTION_COLUMNS = ("record", "subject", "t0_s", "label", "risk", "predicted"
 _WHOLE_NUMBERS = ("label", "predicted", "baseline_predicted")
 
 
+@dataclass(frozen=True)
+class Output:
+    """Where a run goes. ``config_yaml`` is the text of its ``config.yaml``."""
+
+    command: str
+    path: Path
+    overwrite: bool = False
+    report: bool = True
+    config_yaml: str = ""
+
+
 class RunFolder:
     """Writes a run's files. A run that it replaces stays whole until there is something to write."""
 
-    def __init__(self, config: Mapping[str, Any]) -> None:
-        require(config["out"], "out", "a folder")
-        self.path = Path(str(config["out"])).expanduser()
-        self._config = config
+    def __init__(self, output: Output) -> None:
+        self.output, self.path = output, output.path
         self._files: list[str] = []
         self._spellings: dict[str, str] = {}
         if self.path.exists() and not self.path.is_dir():
             raise HypoError(f"{self.path}: is a file.\nSet out to a folder.")
-        if is_finished(self.path) and config["overwrite"] is not True:
+        if is_finished(self.path) and not output.overwrite:
             raise HypoError(f"{self.path}: holds a finished run.\nChoose another out, or add overwrite=true.")
         self._check_writable()
 
@@ -70,17 +80,20 @@ class RunFolder:
         others = [column for column in frame.columns if column not in _PREDICTION_COLUMNS]
         self.write_csv(name, frame[[*_PREDICTION_COLUMNS, *others]])
 
-    def finish(self, simulated: bool) -> None:
-        self.write("config.yaml", OmegaConf.to_yaml(dict(self._config)))
+    def finish(self, records: pd.DataFrame, simulated: bool) -> None:
+        """Write ``records.csv`` and ``config.yaml``, and mark the run as finished."""
+        self.write_csv("records.csv", records)
+        self.write("config.yaml", self.output.config_yaml)
         for scrap in self.path.rglob(".*.part"):  # A killed run leaves the file that it was writing.
             scrap.unlink(missing_ok=True)
         description = {
-            "command": self._config["command"],
+            "command": self.output.command,
             "hypo_torch": version("hypo-torch"),
             "simulated": simulated,
             "files": sorted(set(self._files)),
         }
         self.write_json("run.json", description)
+        progress.say(f"Wrote {self.path}")
 
     def _distinct(self, name: str) -> str:
         """Keep apart the files of records such as ``a`` and ``A``, which some disks would take for one."""

@@ -1,40 +1,63 @@
 """``hypo predict``: risk over time and alarms, for records that need no labels."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
+import pandas as pd
+
+from hypo_torch import progress
 from hypo_torch.bedside.forecast import builder_at, forecast, with_ineligible_times
-from hypo_torch.cli import console
+from hypo_torch.evaluation.report.summary import risk_summary
+from hypo_torch.evaluation.report.tables import Table
+from hypo_torch.models.storage import load_model
 from hypo_torch.runs.cohort.cohort import Cohort
-from hypo_torch.runs.folder import RunFolder
+from hypo_torch.runs.cohort.settings import CohortSettings
+from hypo_torch.runs.folder import Output, RunFolder
 from hypo_torch.runs.report import write_report
+from hypo_torch.runs.resources import Resources
 from hypo_torch.runs.saved_model import open_model, warn_of_mismatches
 
-SHOWN_RECORDS = 10
+
+@dataclass(frozen=True)
+class PredictSettings:
+    """``conf/predict.yaml`` describes each setting."""
+
+    output: Output
+    resources: Resources
+    cohort: CohortSettings
+    run: str
+    every_min: int | None
 
 
-def predict(config: Mapping[str, Any]) -> None:
-    model = open_model(config)
-    builder = builder_at(model, config["every_min"])
-    folder = RunFolder(config)
-    cohort = Cohort(config, model.settings, folder)
+def predict(settings: PredictSettings) -> list[Table]:
+    """Write the run, and return the table that sums it up."""
+    model = open_model(settings.run, settings.output.path, settings.resources)
+    builder = builder_at(model, settings.every_min)
+    folder = RunFolder(settings.output)
+    cohort = Cohort(settings.cohort, settings.resources, model.settings.beats, model.settings.task, folder)
     table = cohort.table(builder)
     if not cohort.writes:
-        return
+        return []
     predictions = forecast(model, table)
 
     folder.write_predictions("predictions.csv", with_ineligible_times(predictions, table, builder))
     called = predictions["alarm" if table.continuous else "predicted"] == 1
     folder.write_csv("alarms.csv", predictions.loc[called, ["record", "subject", "t0_s", "risk", "map_mmhg"]])
-    write_report(config, folder, cohort, table, [model], predictions)
-    cohort.finish_run()
+    write_report(folder, cohort, table, [model], predictions)
+    folder.finish(cohort.log.frame(), cohort.simulated)
     warn_of_mismatches(model, table, cohort.simulated)
+    return [risk_summary(predictions, called, model.threshold, cohort.simulated)]
 
-    records = predictions.assign(called=called).groupby("record")
-    rows = records.agg(times=("risk", "count"), highest=("risk", "max"), alarms=("called", "sum"))
-    console.show_table(
-        f"{'Simulated data: ' if cohort.simulated else ''}{called.sum()} alarm(s) in {len(rows)} record(s), "
-        f"at a risk of {model.threshold:.3f} or more. For research only.",
-        ["Record", "Times", "Highest risk", "Alarms"],
-        rows.nlargest(SHOWN_RECORDS, "highest").itertuples(),
-    )
+
+def predict_in_memory(
+    run: str, every_min: int | None, settings: CohortSettings, resources: Resources
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of ``predictions.csv`` and the reasons of ``records.csv``, with nothing written or said."""
+    model = load_model(run, resources.device)
+    builder = builder_at(model, every_min)
+    with progress.muted():
+        cohort = Cohort(settings, resources, model.settings.beats, model.settings.task)
+        table = cohort.table(builder)
+    predictions = with_ineligible_times(forecast(model, table), table, builder)
+    return predictions.assign(
+        label=predictions["label"].where(predictions["label"] >= 0)
+    ), cohort.log.reasons()

@@ -16,23 +16,23 @@ from hypo_torch.text import printable
 
 
 def write_report(
-    config: Mapping[str, Any],
     folder: RunFolder,
     cohort: Cohort,
     table: CaseTable,
     models: Sequence[Forecaster],
     predictions: pd.DataFrame,
     metrics: Mapping[str, Any] | None = None,
+    seed: int = 0,
 ) -> None:
     """``models`` holds the one that made the predictions, or one for each value of their ``fold``."""
-    if not config["report"]:
+    if not folder.output.report:
         return
     importance = None
     if metrics is not None:
         fold = np.broadcast_to(predictions.get("fold", 0), len(table))
-        importance = permutation_importance(table, models, fold, config["seed"])
+        importance = permutation_importance(table, models, fold, seed)
         if len(importance):
             folder.write_csv("importance.csv", importance)
-    title, records = f"hypo {config['command']}", cohort.log.frame()
+    title, records = f"hypo {folder.output.command}", cohort.log.frame()
     report = Report(title, table, predictions, models, records, cohort.simulated, metrics, importance)
     folder.write("report.html", printable(report.html()))

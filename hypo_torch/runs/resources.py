@@ -1,13 +1,36 @@
-"""The keys that say where a command runs: its device and its cache folder."""
+"""Where a run works: its device, its cache and its share of memory."""
 
 import os
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import torch
 
+from hypo_torch.beats.streaming.budget import MEMORY_MB
 from hypo_torch.errors import HypoError, require
+from hypo_torch.runs.processes import Processes, join_processes
+
+
+@dataclass(frozen=True)
+class Resources:
+    """``conf/common.yaml`` describes the settings.
+
+    Attributes:
+        device: ``"cpu"`` or ``"cuda"``.
+        cache: None keeps nothing.
+        distributed: Whether to share the work with the other processes that torchrun or Slurm started.
+    """
+
+    device: str
+    cache: Path | None = None
+    memory_mb: float = MEMORY_MB
+    distributed: bool = False
+
+    def __post_init__(self) -> None:
+        require(self.memory_mb >= 1, "memory_mb", "at least 1")
+
+    def processes(self) -> Processes:
+        return join_processes() if self.distributed else Processes()
 
 
 def choose_device(name: str) -> str:
@@ -20,7 +43,7 @@ def choose_device(name: str) -> str:
     return "cuda" if name != "cpu" and torch.cuda.is_available() else "cpu"
 
 
-def cache_folder(config: Mapping[str, Any]) -> Path:
-    if config["cache"]:
-        return Path(str(config["cache"])).expanduser()
+def cache_folder(setting: object = None) -> Path:
+    if setting:
+        return Path(str(setting)).expanduser()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hypo_torch"

@@ -1,28 +1,24 @@
 """What the commands that apply a saved model share."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hypo_torch import progress
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.storage import load_model
 from hypo_torch.runs.folder import is_finished
-from hypo_torch.runs.processes import join_processes
-from hypo_torch.runs.resources import choose_device
+from hypo_torch.runs.resources import Resources
 
 
-def open_model(config: Mapping[str, Any]) -> Forecaster:
-    require(config["run"], "run", "a folder that hypo train wrote, or pretrained")
-    run, out = (Path(str(config[key])).expanduser().resolve() for key in ("run", "out"))
-    if config["run"] != "pretrained" and run.is_relative_to(out) and is_finished(out):
+def open_model(run: str, out: Path, resources: Resources) -> Forecaster:
+    model_path, out = Path(run).expanduser().resolve(), out.resolve()
+    if run != "pretrained" and model_path.is_relative_to(out) and is_finished(out):
         raise HypoError(f"{out}: out is the model's own run, which would be lost.\nChoose another out.")
-    join_processes()  # It picks this process's GPU.
-    return load_model(str(config["run"]), choose_device(config["device"]))
+    resources.processes()  # Joining them picks this process's GPU.
+    return load_model(run, resources.device)
 
 
 def warn_of_mismatches(model: Forecaster, table: CaseTable, simulated: bool) -> None:

@@ -1,51 +1,60 @@
 """``hypo train``: cross-validate by subject, then fit on everyone and save the model."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from hypo_torch import progress
-from hypo_torch.bedside.decisions import Decision
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation, Findings
-from hypo_torch.evaluation.report.summary import show_results
+from hypo_torch.evaluation.report.summary import score_summary
+from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.evaluation.scores.paired import paired_tests
-from hypo_torch.features.case_builder import CaseBuilder
-from hypo_torch.models.forecaster import SETTINGS
+from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import model_files
-from hypo_torch.parts.building import construct
 from hypo_torch.runs.cohort.cohort import Cohort
-from hypo_torch.runs.folder import RunFolder
+from hypo_torch.runs.cohort.settings import CohortSettings
+from hypo_torch.runs.folder import Output, RunFolder
 from hypo_torch.runs.report import write_report
+from hypo_torch.runs.resources import Resources
 
 
-def train(config: Mapping[str, Any]) -> None:
-    require(isinstance(config["seed"], int) and config["seed"] >= 0, "seed", "a whole number from 0")
-    settings = {key: config[key] for key in SETTINGS}
-    construct(Decision, "decision", config["decision"])
-    study = construct(CrossValidation, "trainer", config["trainer"])
-    comparisons = _comparisons(config["comparisons"])
+@dataclass(frozen=True)
+class TrainSettings:
+    """``conf/train.yaml`` describes each setting. ``validation`` holds those under ``trainer``."""
+
+    output: Output
+    resources: Resources
+    cohort: CohortSettings
+    model: ModelSettings
+    validation: CrossValidation
+    comparisons: Mapping[str, Comparison]
+    paired_tests: bool
+    stand_in: str | None
+
+
+def train(settings: TrainSettings) -> list[Table]:
+    """Write the run, and return the tables that sum it up."""
+    model, validation, comparisons = settings.model, settings.validation, settings.comparisons
     hindsight = any(comparison.whole_record for comparison in comparisons.values())
-    builder = replace(CaseBuilder.from_settings(settings), hindsight=hindsight, shifts_mmhg=study.shifts_mmhg)
-    folder = RunFolder(config)
-    cohort = Cohort(config, settings, folder)
+    builder = replace(model.new_builder(), hindsight=hindsight, shifts_mmhg=validation.shifts_mmhg)
+    folder = RunFolder(settings.output)
+    cohort = Cohort(settings.cohort, settings.resources, model.beats, model.task, folder)
     table = cohort.table(builder)
 
-    main = study.run(table, settings, cohort.stages.fit_all)
+    main = validation.run(table, model, cohort.stages.fit_all)
     others = {}
     for name, comparison in comparisons.items():
         progress.say(f"Comparison: {name}")
         try:
-            others[name] = study.run(*comparison.apply(table, settings), cohort.stages.fit_all)
+            others[name] = validation.run(*comparison.apply(table, model), cohort.stages.fit_all)
         except HypoError as error:
             main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
             progress.say(f"Left out: {error}")
     if not cohort.writes:
-        return
+        return []
 
-    data = {"simulated": cohort.simulated, "stand_in": config["stand_in"] or table.stand_in or None}
+    data = {"simulated": cohort.simulated, "stand_in": settings.stand_in or table.stand_in or None}
     for name, findings in others.items():
         findings.metrics.update(data)
         main.metrics.setdefault("comparisons", {})[name] = findings.metrics
@@ -53,17 +62,11 @@ def train(config: Mapping[str, Any]) -> None:
         _write(folder, f"comparisons/{name}/", findings, keep_model=not comparisons[name].whole_record)
     main.metrics.update(data)
     _write(folder, "", main, keep_model=True)
-    if config["paired_tests"]:
+    if settings.paired_tests:
         folder.write_csv("paired_tests.csv", paired_tests(table))
-    write_report(config, folder, cohort, table, main.fold_models, main.predictions, main.metrics)
-    cohort.finish_run()
-    show_results(main.metrics, f"out of fold ({study.folds} folds by subject)")
-
-
-def _comparisons(settings: Mapping[str, Any] | None) -> dict[str, Comparison]:
-    named = {str(name): own for name, own in (settings or {}).items() if own is not None}
-    require(all(re.fullmatch(r"\w+", name) for name in named), "comparisons", "named with letters and digits")
-    return {name: construct(Comparison, f"comparisons.{name}", own) for name, own in named.items()}
+    write_report(folder, cohort, table, main.fold_models, main.predictions, main.metrics, model.seed)
+    folder.finish(cohort.log.frame(), cohort.simulated)
+    return score_summary(main.metrics, f"out of fold ({validation.folds} folds by subject)")
 
 
 def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bool) -> None:

@@ -17,6 +17,11 @@ from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.episodes import ahe_spans, completed_spans, episode_onsets
 from hypo_torch.tasks.task import UNKNOWN, Cases
 
+#: After an alarm, a record sounds no other for this long.
+SILENCE_MIN = 30
+#: An alarm warns of an episode from this long to this shortly before its onset, both included.
+EARLIEST_MIN, LATEST_MIN = 60, 10
+
 
 @dataclass(frozen=True)
 class Ahe:

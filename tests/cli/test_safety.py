@@ -12,7 +12,7 @@ import pytest
 import torch
 from sklearn.exceptions import ConvergenceWarning
 
-from hypo_torch.cli import console, launch
+from hypo_torch.cli import console
 from hypo_torch.cli import main as cli
 from hypo_torch.runs.folder import write_csv
 from hypo_torch.text import file_stem
@@ -168,6 +168,10 @@ def test_their_list_of_files_deletes_nothing_outside_out(hypo, ward, theirs, tmp
     assert not (theirs / "metrics.json").exists()
 
 
+def in_place_of_the_work(monkeypatch, command):
+    monkeypatch.setattr("hypo_torch.cli.doctor.doctor", command)
+
+
 def failing(error):
     def command(config):
         raise error
@@ -184,7 +188,7 @@ def failing(error):
     ],
 )
 def test_a_failure_of_the_machine_gets_two_lines(hypo, monkeypatch, command, message):
-    monkeypatch.setattr(launch, "_function", lambda name: command)
+    in_place_of_the_work(monkeypatch, command)
     cause, _remedy = hypo("doctor", fails=True).splitlines()
     assert cause == message
 
@@ -192,12 +196,12 @@ def test_a_failure_of_the_machine_gets_two_lines(hypo, monkeypatch, command, mes
 def test_being_terminated_during_a_fit_is_not_success(monkeypatch):
     from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-    monkeypatch.setattr(launch, "_function", lambda name: failing(SIGTERMException()))
+    in_place_of_the_work(monkeypatch, failing(SIGTERMException()))
     assert cli.main(["doctor"]) == 143
 
 
 def test_a_bug_is_not_passed_off_as_lack_of_memory(hypo, monkeypatch):
-    monkeypatch.setattr(launch, "_function", lambda name: failing(RuntimeError("shapes differ")))
+    in_place_of_the_work(monkeypatch, failing(RuntimeError("shapes differ")))
     with pytest.raises(RuntimeError, match="shapes differ"):
         hypo("doctor")
 
@@ -208,7 +212,7 @@ def test_a_warning_is_said_once_as_a_plain_line(hypo, monkeypatch):
             warnings.warn(f"{count} SVMs have not converged.", ConvergenceWarning, stacklevel=1)
             warnings.warn("The fused pair kernels\ncannot load.", RuntimeWarning, stacklevel=1)
 
-    monkeypatch.setattr(launch, "_function", lambda name: command)
+    in_place_of_the_work(monkeypatch, command)
     assert hypo("doctor").splitlines() == [
         "Warning: 3 SVMs have not converged.",
         "Warning: The fused pair kernels cannot load.",

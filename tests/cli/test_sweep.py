@@ -1,13 +1,16 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import submitit
+import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 
 from hypo_torch.cli import launch
 from hypo_torch.cli.sweep import write_table
+from hypo_torch.runs.folder import Output, RunFolder
 
 
 def table(folder):
@@ -22,7 +25,6 @@ def small(ward, tmp_path):
 @pytest.fixture
 def jobs(monkeypatch):
     """Put a quick command in the place of training: it scores its learning rate, or raises as told."""
-    from hypo_torch.runs.folder import RunFolder
 
     class Jobs(list):
         faults = None
@@ -30,15 +32,16 @@ def jobs(monkeypatch):
     ran = Jobs()
     ran.faults = {}
 
-    def command(config):
+    def command(name, config, distributed):
         ran.append(config)
         if fault := ran.faults.get(len(ran) - 1):
             raise fault
-        folder = RunFolder(config)
+        folder = RunFolder(Output(name, Path(config["out"]), config_yaml=yaml.safe_dump(config)))
         folder.write_json("metrics.json", {"model": {"auroc": config["model"].get("learning_rate", 0.5)}})
-        folder.finish(simulated=True)
+        folder.finish(pd.DataFrame(), simulated=True)
+        return []
 
-    monkeypatch.setattr(launch, "_function", lambda name: command)
+    monkeypatch.setattr(launch, "run_command", command)
     return ran
 
 

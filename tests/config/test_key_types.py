@@ -4,12 +4,11 @@ from functools import reduce
 from operator import getitem
 from unittest.mock import Mock
 
-import hydra
 import pytest
-from omegaconf import OmegaConf
 
 from hypo_torch import HypoError
-from hypo_torch.cli.launch import CONF, _keys, run_command
+from hypo_torch.cli.launch import run_and_show
+from hypo_torch.config.compose import CONF, compose, dotted_keys
 from hypo_torch.features import FEATURE_SETS
 from hypo_torch.runs.cache.stages import CachedStages
 from tests import made_up
@@ -58,9 +57,8 @@ def test_a_wrong_type_for_any_key_gets_a_message(
     own = {"download": [f"url={closed_url}", "retries=0"], "doctor": []}.get(
         command, ["data.root=vitals.csv"]
     )
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        right = OmegaConf.to_container(hydra.compose(command, [*own, choice]), resolve=True)
-    keys = [key for key in _keys(right) if key.startswith(prefixes)]
+    right = compose(command, [*own, choice])
+    keys = [key for key in dotted_keys(right) if key.startswith(prefixes)]
     if right.get("data", {}).get("root"):
         keys = [key for key in keys if not key.startswith("data.simulated.")]  # They are not in use.
     assert keys
@@ -71,7 +69,7 @@ def test_a_wrong_type_for_any_key_gets_a_message(
             *parents, name = key.split(".")
             reduce(getitem, parents, config)[name] = wrong
             try:
-                run_command(command, config)
+                run_and_show(command, config)
             except HypoError as error:
                 if closed_url in str(error):
                     unrefused.append((key, wrong, "accepted"))

@@ -8,7 +8,7 @@ import torch
 from omegaconf import OmegaConf
 
 from hypo_torch import HypoError
-from hypo_torch.cli.launch import CONF
+from hypo_torch.config.compose import CONF
 from hypo_torch.features import FEATURE_SETS
 from hypo_torch.features.needs import Needs
 from tests import made_up

@@ -1,19 +1,14 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 import wfdb
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
 
+from hypo_torch.config.compose import compose
+from hypo_torch.config.settings import train_settings
 from hypo_torch.errors import HypoError
-from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.runs.cohort.cohort import Cohort
-from hypo_torch.runs.folder import RunFolder
 from hypo_torch.tasks.task import UNKNOWN
 
-CONF = Path(__file__).parents[2] / "conf"
 SMALL = ("data.simulated.patients=2", "data.simulated.hours=1.5")
 
 
@@ -22,11 +17,10 @@ def cases_of(tmp_path):
     """The usable cases that some overrides give, and each record's reason."""
 
     def run(*overrides):
-        with initialize_config_dir(str(CONF), version_base=None):
-            paths = [f"out={tmp_path / 'out'}", f"cache={tmp_path / 'cache'}"]
-            config = OmegaConf.to_container(compose("train", [*paths, *overrides]), resolve=True)
-        cohort = Cohort(config, config, RunFolder(config))
-        table = cohort.table(CaseBuilder.from_settings(config))
+        keys = compose("train", [f"cache={tmp_path / 'cache'}", *overrides])
+        settings = train_settings(keys, distributed=False)
+        cohort = Cohort(settings.cohort, settings.resources, settings.model.beats, settings.model.task)
+        table = cohort.table(settings.model.new_builder())
         return table[table.usable].cases, cohort.log.frame().set_index("record")["reason"]
 
     return run

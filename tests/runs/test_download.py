@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
-from hypo_torch.cli.launch import CONF
+from hypo_torch.config.commands import run_command
+from hypo_torch.config.compose import CONF
 from hypo_torch.errors import HypoError
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.download import transfer
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.runs import download as command
 from tests.physionet import DATABASE, FIRST, FOURTH, FRAMES, SAMPLES, SECOND, SIGNAL, serve
 
 DEFAULTS = OmegaConf.load(CONF / "download.yaml")
@@ -49,7 +49,7 @@ def download(capsys, server, out):
         given = [f"database={DATABASE}", f"out={out}", "backoff_s=0", *keys, f"url={server.url}"]
         config = OmegaConf.to_container(OmegaConf.merge(DEFAULTS, OmegaConf.from_dotlist(given)))
         with pytest.raises(HypoError) if fails else nullcontext() as raised:
-            command.download(config)
+            run_command("download", config)
         return capsys.readouterr().err + (str(raised.value) if fails else "")
 
     return run

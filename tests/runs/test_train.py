@@ -9,7 +9,6 @@ import pytest
 from omegaconf import OmegaConf
 from sklearn.metrics import roc_auc_score
 
-from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.models.storage import load_model
 from hypo_torch.records.simulator import simulate_cohort
 from tests import made_up
@@ -48,9 +47,7 @@ def test_a_saved_model_gives_the_same_risks_in_a_new_process(hypo, ward, tmp_pat
     hypo("train", f"data.root={ward}", f"model={model}", "trainer.folds=2", f"out={tmp_path / 'a'}")
     command = [sys.executable, ROOT / "evaluate.py", f"run={tmp_path / 'a'}", f"data.root={ward}", "out=b"]
     done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
-    table = CaseBuilder.from_settings(fitted[0].settings).table(
-        made_up.stay(**made_up.vitals(1, episode=True))
-    )
+    table = fitted[0].settings.new_builder().table(made_up.stay(**made_up.vitals(1, episode=True)))
     loaded = predictions(tmp_path / "b").query("record == 'r01'")
     np.testing.assert_allclose(loaded["risk"], fitted[0].predict(table)["risk"], atol=1e-6)
     assert "10 of these subjects have the name of a training subject" in done.stderr

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hypo_torch.errors import HypoError
-from hypo_torch.parts.building import build
+from hypo_torch.parts.building import Part
 from hypo_torch.records.cases import Case
 from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.icu_need import IcuNeed
@@ -95,4 +95,4 @@ def test_mortality_without_an_event_uses_what_is_listed():
 )
 def test_a_bad_setting_is_named(name, setting, value):
     with pytest.raises(HypoError, match=f"task.{setting}"):
-        build(TASKS, "task", {"name": name, setting: value})
+        Part(name, {setting: value}).build(TASKS, "task")

@@ -6,7 +6,8 @@ from typing import Any
 
 from hypo_torch.errors import HypoError
 from hypo_torch.features.table import CaseTable
-from hypo_torch.models.learner import Settings
+from hypo_torch.models.settings import ModelSettings
+from hypo_torch.parts.building import Part
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,19 @@ class Comparison:
     selection: Mapping[str, Any] | None = None
     whole_record: bool = False
 
-    def apply(self, table: CaseTable, settings: Settings) -> tuple[CaseTable, Settings]:
-        settings = {
-            **settings,
-            "model": self.model or settings["model"],
-            "selection": self.selection or settings["selection"],
-        }
+    def apply(self, table: CaseTable, settings: ModelSettings) -> tuple[CaseTable, ModelSettings]:
+        if self.model:
+            settings = replace(settings, model=Part.from_keys(self.model))
+        if self.selection:
+            settings = replace(settings, selection=Part.from_keys(self.selection))
         if self.whole_record and table.hindsight is not None:
             table = replace(table, values=table.hindsight, continuous=False, copies=None)
         if self.features is not None:
             if absent := set(self.features) - set(table.owners):
                 raise HypoError(f"it needs the feature set {', '.join(sorted(absent))}.")
             table = table.only(self.features)
-            settings["features"] = {name: settings["features"][name] for name in self.features}
+            kept = tuple(part for part in settings.features if part.name in self.features)
+            settings = replace(settings, features=kept)
         if self.groups is not None:
             table = table[table.cases["group"].isin(self.groups).to_numpy()]
             if not len(table):

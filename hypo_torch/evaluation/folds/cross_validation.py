@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hypo_torch.bedside.decisions import Decision
+from hypo_torch.bedside.decisions import decide
 from hypo_torch.errors import require
 from hypo_torch.evaluation.folds.fitting import fit_forecaster
 from hypo_torch.evaluation.folds.protocols import published_accuracy, with_shuffled_labels
@@ -16,14 +16,13 @@ from hypo_torch.evaluation.folds.splits import subject_folds
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
-from hypo_torch.models.learner import Settings
-from hypo_torch.parts.building import construct
+from hypo_torch.models.settings import ModelSettings
 
 #: Fits a model to each table. The tables are made on demand, since each is nearly as large as the cohort.
-FitAll = Callable[[Sequence[Callable[[], CaseTable]], Settings], list[Forecaster]]
+FitAll = Callable[[Sequence[Callable[[], CaseTable]], ModelSettings], list[Forecaster]]
 
 
-def fit_in_turn(trainings: Sequence[Callable[[], CaseTable]], settings: Settings) -> list[Forecaster]:
+def fit_in_turn(trainings: Sequence[Callable[[], CaseTable]], settings: ModelSettings) -> list[Forecaster]:
     return [fit_forecaster(training(), settings, "cpu") for training in trainings]
 
 
@@ -46,8 +45,8 @@ class CrossValidation:
         require(self.folds >= 2, "trainer.folds", "at least 2")
         require(self.shuffles >= 0, "trainer.shuffles", "0 or more")
 
-    def run(self, table: CaseTable, settings: Settings, fit_all: FitAll = fit_in_turn) -> Findings:
-        seed, decision = settings["seed"], construct(Decision, "decision", settings["decision"])
+    def run(self, table: CaseTable, settings: ModelSettings, fit_all: FitAll = fit_in_turn) -> Findings:
+        seed, decision = settings.seed, settings.decision
         fold = subject_folds(table, self.folds, seed)
         # No case is in the fold after the last, so its model learns from everyone.
         trainings = [partial(table.__getitem__, fold != held) for held in range(self.folds + 1)]
@@ -55,7 +54,7 @@ class CrossValidation:
         models = fit_all([*trainings, *shuffled], settings)
         fold_models, (model, *fooled) = models[: self.folds], models[self.folds :]
 
-        predictions = decision.apply(out_of_fold(table, fold, fold_models), table)
+        predictions = decide(out_of_fold(table, fold, fold_models), table, decision)
         metrics = summarise(predictions, table, seed, decision.silence_min) | model.summary()
         if self.shuffles:
             runs = [published_accuracy(own, cases()) for own, cases in zip(fooled, shuffled, strict=True)]

@@ -1,19 +1,18 @@
 """Fitting a whole model."""
 
-from hypo_torch.bedside.decisions import Decision
 from hypo_torch.evaluation.folds.thresholds import fit_threshold
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster, fingerprints
-from hypo_torch.models.learner import Learner, Settings, search
-from hypo_torch.parts.building import construct
+from hypo_torch.models.learner import Learner, search
+from hypo_torch.models.settings import ModelSettings
 from hypo_torch.progress import Track, silently
 from hypo_torch.tasks import TASKS
 
 
 def fit_forecaster(
     table: CaseTable,
-    settings: Settings,
+    settings: ModelSettings,
     device: str,
     track: Track = silently,
     outside: CaseTable | None = None,
@@ -23,12 +22,11 @@ def fit_forecaster(
     The classifier alone also learns from the labelled cases ``outside`` it, if any.
     """
     table = table[table.labelled]
-    decision = construct(Decision, "decision", settings["decision"])
-    baseline = Baseline.fit(table, from_map=TASKS[settings["task"]["name"]].needs_map)
+    baseline = Baseline.fit(table, from_map=settings.task.build(TASKS, "task").needs_map)
     baseline_risk = baseline.risk(table)
     learner, held_out = None, baseline_risk
     selector = search(table, settings, device, track)
-    if settings["model"]["name"] != "baseline":
+    if settings.learns:
         learner = Learner.fit(table, settings, device, selector, outside)
         positive = list(learner.classifier.classes_).index(1)
         held_out = learner.classifier.held_out_proba_[: len(table), positive]
@@ -37,8 +35,8 @@ def fit_forecaster(
         table.columns,
         learner,
         baseline,
-        fit_threshold(table, held_out, decision),
-        fit_threshold(table, baseline_risk, decision),
+        fit_threshold(table, held_out, settings.decision),
+        fit_threshold(table, baseline_risk, settings.decision),
         fingerprints(table.subject),
         search_accuracy=None if selector is None else float(selector.best_score_),
     )

@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.metrics import roc_curve
 
-from hypo_torch.bedside.decisions import Decision
 from hypo_torch.evaluation.scores.alarms import alarm_curve, last_within
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models.settings import Decision
 
 
 def fit_threshold(table: CaseTable, risk: np.ndarray, decision: Decision) -> float:

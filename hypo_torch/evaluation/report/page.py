@@ -42,7 +42,7 @@ class Report:
     def summary(self) -> str:
         settings, cases = self.models[0].settings, self.predictions
         text = (
-            f"Model {settings['model']['name']}, task {settings['task']['name']}: "
+            f"Model {settings.model.name}, task {settings.task.name}: "
             f"{cases['risk'].count():,} risks in {cases['record'].nunique():,} record(s)."
         )
         if "fold" in cases:

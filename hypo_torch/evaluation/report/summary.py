@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hypo_torch.cli.console import show_table
+import pandas as pd
 
+from hypo_torch.evaluation.report.tables import Table
+
+_SHOWN_RECORDS = 10
 _SCORES = {"auprc": "AUPRC", "accuracy": "Accuracy", "sensitivity": "Sens.", "specificity": "Spec."}
 # Where nearly every case is negative, accuracy says little and alarms say more.
 _ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "caught_at_2_per_day": "Caught at 2/day"}
 
 
-def show_results(metrics: Mapping[str, Any], how: str) -> None:
+def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
+    """The model beside the baseline. ``how`` says in a few words how the risks came about."""
     title = "{cases} cases ({positives} positive) of {subjects} subjects".format_map(metrics)
     if metrics["stand_in"]:
         title = f"Stand-in ({metrics['stand_in']}): {title}"
@@ -26,15 +30,35 @@ def show_results(metrics: Mapping[str, Any], how: str) -> None:
         rows.append(_row(name, own, "model", scores))
         if own["cases"] != metrics["cases"]:
             rows.append(_row(f"  baseline on its {own['cases']}", own, "baseline", scores))
-    show_table(f"{title}, {how}", ["", "AUROC (95%)", *scores.values()], rows)
+    tables = [Table(f"{title}, {how}", "", ["", "AUROC (95%)", *scores.values()], rows)]
 
     if "published_protocol" in metrics:
         protocols = ("model", "published_protocol", "shuffled_labels")
-        show_table(
-            "Accuracy. The papers fit and score on the same cases, so only the nested score is honest.",
-            ["", "Nested", "Published protocol", "Same, labels shuffled"],
-            [[name, *(own[protocol]["accuracy"] for protocol in protocols)] for name, own in runs.items()],
+        tables.append(
+            Table(
+                "Accuracy. The papers fit and score on the same cases, so only the nested score is honest.",
+                "",
+                ["", "Nested", "Published protocol", "Same, labels shuffled"],
+                [
+                    [name, *(own[protocol]["accuracy"] for protocol in protocols)]
+                    for name, own in runs.items()
+                ],
+            )
         )
+    return tables
+
+
+def risk_summary(predictions: pd.DataFrame, called: pd.Series, threshold: float, simulated: bool) -> Table:
+    """The riskiest records. ``called`` marks the predictions that sounded."""
+    records = predictions.assign(called=called).groupby("record")
+    rows = records.agg(times=("risk", "count"), highest=("risk", "max"), alarms=("called", "sum"))
+    return Table(
+        f"{'Simulated data: ' if simulated else ''}{called.sum()} alarm(s) in {len(rows)} record(s), "
+        f"at a risk of {threshold:.3f} or more. For research only.",
+        "",
+        ["Record", "Times", "Highest risk", "Alarms"],
+        list(rows.nlargest(_SHOWN_RECORDS, "highest").itertuples()),
+    )
 
 
 def _row(name: str, metrics: Mapping[str, Any], side: str, scores: Iterable[str]) -> list[object]:

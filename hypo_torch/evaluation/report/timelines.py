@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from hypo_torch.bedside.alarms import EARLIEST_MIN, LATEST_MIN
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
 from hypo_torch.features.table import CaseTable
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.ahe import EARLIEST_MIN, LATEST_MIN, Ahe
 from hypo_torch.tasks.episodes import inside_episodes
 
 BEFORE_H, AFTER_H = 4, 2

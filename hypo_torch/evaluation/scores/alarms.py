@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from hypo_torch.bedside.alarms import SILENCE_MIN, CaseTimes
+from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.features.table import Timeline
+from hypo_torch.tasks.ahe import SILENCE_MIN
 from hypo_torch.tasks.task import UNKNOWN
 
 DAY_S = 86_400

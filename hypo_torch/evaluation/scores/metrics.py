@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hypo_torch.bedside.alarms import SILENCE_MIN, with_alarms
+from hypo_torch.bedside.alarms import with_alarms
 from hypo_torch.evaluation.scores.alarms import AlarmScorer
 from hypo_torch.evaluation.scores.calibration import Calibration
 from hypo_torch.features.table import CaseTable, Timeline
+from hypo_torch.tasks.ahe import SILENCE_MIN
 from hypo_torch.tasks.task import UNKNOWN
 
 #: Where each side's columns are found in a table of predictions.

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
-from hypo_torch.models.estimator import Classifier, inner_folds
+from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.fuzzy.anfis import Anfis
 from hypo_torch.models.fuzzy.narx import LEAST_STEPS, estimation_error, fit_normal
 
@@ -96,7 +96,7 @@ class FuzzyScorer(Classifier):
                 "Give 0 for healthy and 1 for patient."
             )
         given, series = self._inputs(x.double())
-        fold, seen = inner_folds(labels, groups, self.folds, self.seed)
+        fold, seen = self._inner_folds(labels, groups, self.folds)
         # One scorer for each fold, and last the final one, which sees every case.
         seen = nn.functional.pad(seen, (0, 0, 0, 1), value=True)
 

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
-from hypo_torch.models.estimator import Classifier, inner_folds
+from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.mlp import cross_entropy
 from hypo_torch.models.shock_network.points import PointsTable
 from hypo_torch.models.shock_network.risk_map import VITALS, draw_map, occupied_cells
@@ -118,7 +118,7 @@ class ShockNetwork(Classifier):
     ) -> tuple[dict[str, Tensor], Tensor]:
         from hypo_torch.models.training import Descent, train
 
-        fold, seen = inner_folds(labels, groups, self.members, self.seed)
+        fold, seen = self._inner_folds(labels, groups, self.members)
         row_weights = (weights * seen).float()
         row_weights /= row_weights.sum(1, keepdim=True)
         values, first_centre, first_width = self._kernel_inputs(x.float())

@@ -44,7 +44,11 @@ def open_table(path: Path, frame: pd.DataFrame, settings: ReadSettings) -> list[
     """Split a table into records. Raises ``HypoError`` for a fault that concerns them all."""
     table = _VitalsTable(path, frame, settings)
     by = find_column(frame, RECORD)
-    groups = frame.groupby(by, sort=False).indices if by else {table_name(path): np.arange(len(frame))}
+    groups = (
+        frame.groupby(by, sort=False).indices
+        if by
+        else {table_name(path) or path.name: np.arange(len(frame))}
+    )
     records: list[Record | Skipped] = []
     for name, rows in groups.items():
         try:

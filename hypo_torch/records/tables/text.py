@@ -97,7 +97,7 @@ def parse_text(text: bytes, settings: ReadSettings, room: int, *, maybe_prose: b
         pairs = zip_longest(names, rows[at], fillvalue="")
         names = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
     check_shape(text.count(b"\n"), len(names), room)
-    names = _distinct(names, settings)
+    names = distinct_headings(names, settings)
 
     mark = settings.decimal_mark or decimal_mark(cell for row in rows[at + 1 :] for cell in row)
     # Semicolons suggest decimal commas, so 1.234 must reach tidy as text and not as a number.
@@ -141,7 +141,7 @@ def _split(lines: list[str], settings: ReadSettings) -> tuple[str, list[list[str
     return best, cuts[best]
 
 
-def _distinct(names: list[str], settings: ReadSettings) -> list[str]:
+def distinct_headings(names: list[str], settings: ReadSettings) -> list[str]:
     distinct: list[str] = []
     for i, name in enumerate(names):
         if name in distinct and is_heading(name, settings):

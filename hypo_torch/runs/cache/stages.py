@@ -15,21 +15,23 @@ import pandas as pd
 
 from hypo_torch import progress
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.folds.fitting import fit_forecaster
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models import CLASSIFIERS
 from hypo_torch.models.forecaster import Forecaster
-from hypo_torch.models.learner import Settings
+from hypo_torch.models.settings import ModelSettings
+from hypo_torch.parts.code_digest import code_digest
 from hypo_torch.records.cases import Case
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.runs.cache import packing
 from hypo_torch.runs.cache.store import Cache, Entry, code_version, key_of
 from hypo_torch.runs.cohort.record_log import understood
-from hypo_torch.runs.processes import join_processes
-from hypo_torch.runs.resources import cache_folder, choose_device
+from hypo_torch.runs.resources import Resources
 from hypo_torch.stays.reading import Outcome, read_stays
+from hypo_torch.tasks import TASKS
 
 Listed = Mapping[str, Sequence[Case]] | None
 
@@ -44,12 +46,11 @@ class Rows(NamedTuple):
 
 
 class CachedStages:
-    def __init__(self, config: Mapping[str, Any], reading: ReadSettings, beats: BeatSettings) -> None:
-        self.device = choose_device(config["device"])
-        self._memory_mb = config["memory_mb"]
-        require(isinstance(self._memory_mb, int | float) and self._memory_mb >= 1, "memory_mb", "at least 1")
-        self.processes = join_processes()
-        self._cache = Cache(cache_folder(config))
+    def __init__(self, resources: Resources, reading: ReadSettings, beats: BeatSettings) -> None:
+        self.device = resources.device
+        self.processes = resources.processes()
+        self._memory_mb = resources.memory_mb
+        self._cache = Cache(resources.cache)
         self._beats = beats
         # Choosing among records changes none of them.
         self._reading = {name: value for name, value in asdict(reading).items() if name != "select"}
@@ -65,21 +66,28 @@ class CachedStages:
 
     def rows(self, records: Sequence[Record], builder: CaseBuilder, listed: Listed) -> list[Rows]:
         """Every record's cases, in the order given."""
-        self._share_out(records, lambda share: self._rows(share, builder, listed))
-        made = progress.track(self._rows(records, builder, listed), "Reading records", len(records))
+        # Taken once, since running a user's part may change what it holds.
+        code = code_version("tasks", "features", "runs") + code_digest(*vars(builder).values())
+        self._share_out(records, lambda share: self._rows(share, builder, listed, code))
+        made = progress.track(self._rows(records, builder, listed, code), "Reading records", len(records))
         by_name = {rows.record.name: rows for rows in made}
         return [by_name[record.name] for record in records]
 
-    def fit_all(self, trainings: Sequence[Callable[[], CaseTable]], settings: Settings) -> list[Forecaster]:
+    def fit_all(
+        self, trainings: Sequence[Callable[[], CaseTable]], settings: ModelSettings
+    ) -> list[Forecaster]:
         """A model for each table of training cases."""
+        parts = CLASSIFIERS.get(settings.model.name), TASKS.get(settings.task.name)
+        code = code_version("ops", "models", "bedside", "evaluation") + code_digest(*parts)
         if self.processes.size > 1:
             share = self.processes.share(trainings, [1] * len(trainings))
             for training in progress.track(share, "Fitting a share of the models", len(share)):
                 with suppress(HypoError):  # Every process meets it again below, and so they stop together.
-                    self._fit(training(), settings)
+                    self._fit(training(), settings, code)
             self.processes.wait()
         return [
-            self._fit(own(), settings) for own in progress.track(trainings, "Fitting models", len(trainings))
+            self._fit(own(), settings, code)
+            for own in progress.track(trainings, "Fitting models", len(trainings))
         ]
 
     def _share_out(self, records: Sequence[Record], make: Callable[[list[Record]], Iterator[object]]) -> None:
@@ -109,10 +117,12 @@ class CachedStages:
                 )
             yield outcome
 
-    def _rows(self, records: Sequence[Record], builder: CaseBuilder, listed: Listed) -> Iterator[Rows]:
-        keys, unmade, code = {}, [], code_version("tasks", "features", "runs")
+    def _rows(
+        self, records: Sequence[Record], builder: CaseBuilder, listed: Listed, code: str
+    ) -> Iterator[Rows]:
+        keys, unmade = {}, []
         for record in records:
-            own = record.subject, listed and listed[record.name], builder, code
+            own = record.subject, listed and listed[record.name], code
             keys[record.name] = key_of("features", self._stay_key(record), *own)
             if entry := self._cache.load(keys[record.name]):
                 table = packing.unpack_table(entry) if entry.arrays else None
@@ -127,11 +137,10 @@ class CachedStages:
                 self._cache.store(keys[rows.record.name], Entry(notes, arrays))
             yield rows
 
-    def _fit(self, table: CaseTable, settings: Settings) -> Forecaster:
+    def _fit(self, table: CaseTable, settings: ModelSettings, code: str) -> Forecaster:
         taught = table.with_copies()
         cases = pd.util.hash_pandas_object(taught.cases, index=False).to_numpy()
         onsets_s = [table.timelines[name].onsets_s for name in table.cases["record"].unique()]
-        code = code_version("ops", "models", "bedside", "evaluation")
         own = settings, self.device, table.columns, table.continuous, len(table)
         key = key_of("models", taught.values, cases, *onsets_s, *own, code)
         if entry := self._cache.load(key):
@@ -143,7 +152,9 @@ class CachedStages:
     def _stay_key(self, record: Record) -> str:
         files = [(str(path), _stamp(path)) for path in record.files]
         code = code_version("ops", "records", "beats", "stays")
-        return key_of("stays", record.name, files, self._reading, self._beats, self.device, code)
+        return key_of(
+            "stays", record.name, files, record.digest, self._reading, self._beats, self.device, code
+        )
 
 
 def _make_rows(outcome: Outcome, builder: CaseBuilder, listed: Listed) -> Rows:

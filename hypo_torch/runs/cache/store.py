@@ -31,13 +31,15 @@ class Entry(NamedTuple):
 
 
 class Cache:
-    """Each file is a SHA-256 digest followed by the safetensors that it covers."""
+    """Each file is a SHA-256 digest, then the safetensors that it covers. With no folder, none is kept."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder / f"v{FORMAT_VERSION}"
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder and folder / f"v{FORMAT_VERSION}"
         self._failed = False
 
     def load(self, key: str) -> Entry | None:
+        if self._folder is None:
+            return None
         try:
             content = (self._folder / key).read_bytes()
         except OSError:
@@ -51,6 +53,8 @@ class Cache:
 
     def store(self, key: str, entry: Entry) -> None:
         """A cache that cannot be written costs time, not the run."""
+        if self._folder is None:
+            return
         arrays = {name: np.ascontiguousarray(array) for name, array in entry.arrays.items()}
         notes = np.frombuffer(json.dumps(entry.notes).encode(), np.uint8)
         body = safetensors.numpy.save(arrays | {"notes": notes})

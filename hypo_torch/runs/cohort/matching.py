@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from hypo_torch.errors import HypoError, require
@@ -22,7 +21,11 @@ class Matched(NamedTuple):
 
 
 def match_cases(
-    cases: Sequence[Case], found: Sequence[Record | Skipped], groups: set[str], root: Path, log: RecordLog
+    cases: Sequence[Case],
+    found: Sequence[Record | Skipped],
+    groups: frozenset[str],
+    root: str,
+    log: RecordLog,
 ) -> Matched:
     """Give each record its rows, with T0 in its own time, and the subject that they name.
 
@@ -75,11 +78,10 @@ def join_deaths(
     return Matched([record for record in records if joined[record.name]], joined)
 
 
-def kept_groups(wanted: object, cases: list[Case] | None) -> set[str]:
+def kept_groups(groups: frozenset[str] | None, cases: list[Case] | None) -> frozenset[str]:
     """The groups that ``data.groups`` keeps; empty to keep every case."""
-    if wanted is None:
-        return set()
-    groups = set(map(str, wanted if isinstance(wanted, list | tuple) else [wanted]))
+    if groups is None:
+        return frozenset()
     known = {case.group for case in cases or () if case.group}
     if not known:
         raise HypoError(

@@ -76,6 +76,14 @@ class RecordLog:
         ]
         return pd.DataFrame(rows)
 
+    def reasons(self) -> list[str]:
+        """Every reason, after the name of its record."""
+        return [
+            f"{name}: {reason}"
+            for name, own in sorted(self._reasons.items())
+            for reason in dict.fromkeys(own)
+        ]
+
     def troubles(self) -> str:
         """The first few reasons, a line each."""
         lines = [

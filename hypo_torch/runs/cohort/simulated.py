@@ -16,26 +16,31 @@ class SimulatedCohort:
     patients: int
     hours: float
     seed: int
-    outcome: str
+    outcome: str | None = None
+    listed: bool = False
 
     def __post_init__(self) -> None:
         require(self.patients >= 1, "data.simulated.patients", "at least 1")
         require(self.hours > 0, "data.simulated.hours", "above 0")
         require(self.seed >= 0, "data.simulated.seed", "0 or more")
-        require(self.outcome in OUTCOMES, "data.simulated.outcome", f"null or one of {', '.join(OUTCOMES)}")
+        require(
+            self.outcome in (None, *OUTCOMES),
+            "data.simulated.outcome",
+            f"null or one of {', '.join(OUTCOMES)}",
+        )
 
-    def folder(self, cache: Path) -> Path:
+    def folder(self, cache: Path, task: str | None) -> Path:
         """Where its WFDB files are. They appear all at once, on first use."""
+        outcome = self.outcome or (task if task and task in OUTCOMES else "ahe")
+        arguments = self.patients, self.hours, self.seed, outcome
         source = b"".join(path.read_bytes() for path in sorted(Path(simulator.__file__).parent.glob("*.py")))
-        folder = cache / "simulated" / hashlib.sha256(source + repr(self).encode()).hexdigest()[:16]
+        folder = cache / "simulated" / hashlib.sha256(source + repr(arguments).encode()).hexdigest()[:16]
         progress.say(f"No data.root: using {self.patients} simulated patients, {self.hours:g} hours each.")
         if not folder.exists():
             try:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
-                    simulator.simulate_cohort(
-                        Path(scratch, "cohort"), self.patients, self.hours, self.seed, self.outcome
-                    )
+                    simulator.simulate_cohort(Path(scratch, "cohort"), *arguments)
                     Path(scratch, "cohort").rename(folder)
             except OSError as error:
                 if not folder.exists():  # Otherwise another job was quicker.

@@ -5,7 +5,6 @@ import torch
 import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.beats.qrs.test_hilbert import BEATS_S, FS, simulated_ecg, waves
 
 from hypo_torch.beats import frames
 from hypo_torch.beats.qrs.detectors import qrs_detector
@@ -15,6 +14,7 @@ from hypo_torch.beats.qrs.pan_tompkins import cancel_mains, detect_qrs_pan_tompk
 from hypo_torch.beats.scoring import gross, score_beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
+from tests.beats.qrs.test_hilbert import BEATS_S, FS, simulated_ecg, waves
 from tests.devices import assert_follows_input_device
 
 both = pytest.mark.parametrize("detect", [detect_qrs_mht, detect_qrs_pan_tompkins])

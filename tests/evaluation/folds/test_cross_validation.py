@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 from hypo_torch import HypoError
-from hypo_torch.bedside.decisions import Decision
+from hypo_torch.bedside.decisions import ranked
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation, out_of_fold
 from hypo_torch.evaluation.folds.fitting import fit_forecaster
 from hypo_torch.evaluation.folds.splits import subject_folds
@@ -16,6 +16,8 @@ from hypo_torch.evaluation.folds.thresholds import balanced_threshold
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.evaluation.scores.paired import paired_tests
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models.settings import ModelSettings
+from hypo_torch.parts.building import Part
 
 
 def table_of(subject, label, values=None):
@@ -27,8 +29,7 @@ def table_of(subject, label, values=None):
 
 
 def settings_of(model, task="ahe", selection="none", **others):
-    named = {"model": {"name": model}, "task": {"name": task}, "selection": {"name": selection}}
-    return named | {"features": {"ema": {}}, "decision": {}, "pca": None, "seed": 0} | others
+    return ModelSettings(Part(task), (Part("ema"),), Part(model), Part(selection), **others)
 
 
 def validate(table, model, fold=None):
@@ -131,10 +132,8 @@ def test_the_threshold_falls_between_the_classes():
 )
 def test_ranking_rules(positives, called):
     own = {"risk": [0.1, 0.2, 0.9, 0.8], "predicted": [0, 0, 1, 1]}
-    ranked = Decision(positives=positives).ranked(
-        pd.DataFrame(own | {f"baseline_{k}": v for k, v in own.items()})
-    )
-    assert ranked["predicted"].tolist() == ranked["baseline_predicted"].tolist() == called
+    calls = ranked(pd.DataFrame(own | {f"baseline_{k}": v for k, v in own.items()}), positives)
+    assert calls["predicted"].tolist() == calls["baseline_predicted"].tolist() == called
 
 
 def test_a_case_with_no_recent_map_gets_the_baseline_risk_of_the_training_median():
@@ -148,8 +147,8 @@ def test_the_ranking_rule_counts_only_label_1_and_keeps_the_other_classes():
     own = {"risk": [0.9, 0.6, 0.3, 0.2, np.nan], "predicted": [1, 2, 2, 0, np.nan]}
     predictions = pd.DataFrame(own | {f"baseline_{name}": column for name, column in own.items()})
     for positives, expected in (([1, 4], [1, 2, 2, 0]), (2, [1, 1, 2, 0]), (0, [0, 2, 2, 0])):
-        ranked = Decision(positives=positives).ranked(predictions)
-        np.testing.assert_array_equal(ranked["predicted"], [*expected, np.nan])
+        calls = ranked(predictions, positives)
+        np.testing.assert_array_equal(calls["predicted"], [*expected, np.nan])
 
 
 @pytest.mark.parametrize("other", [0, 2])

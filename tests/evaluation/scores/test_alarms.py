@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from hypo_torch import HypoError
 from hypo_torch.bedside.alarms import raise_alarms
-from hypo_torch.bedside.decisions import Decision
 from hypo_torch.evaluation.folds.thresholds import fit_threshold
 from hypo_torch.evaluation.scores.alarms import alarm_curve, last_within
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable, Timeline
+from hypo_torch.models.settings import Decision
 
 
 def day_of(risks, onsets_min):

@@ -8,7 +8,6 @@ from safetensors.torch import load, save
 from sklearn.metrics import roc_auc_score
 
 from hypo_torch.errors import HypoError
-from hypo_torch.models.estimator import inner_folds
 from hypo_torch.models.fuzzy.scorer import (
     CATEGORIES,
     COLUMNS,
@@ -113,7 +112,7 @@ def test_criteria_that_training_lacks_abstain():
 def test_a_held_out_score_owes_nothing_to_the_rest_of_its_fold():
     X, y = cohort()
     groups = np.arange(40) // 4
-    fold = inner_folds(torch.tensor(y), groups, 3, 0)[0].numpy()
+    fold = FuzzyScorer()._inner_folds(torch.tensor(y), groups, 3)[0].numpy()
     before = FuzzyScorer(**QUICK).fit(X, y, groups).held_out_decision_
     X.loc[0] *= 1.5
     after = FuzzyScorer(**QUICK).fit(X, y, groups).held_out_decision_

@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 from sklearn.metrics import roc_auc_score
 
 from hypo_torch import HypoError
-from hypo_torch.cli.launch import CONF
+from hypo_torch.config.compose import CONF
 from hypo_torch.models.shock_network.network import ShockNetwork
 from hypo_torch.models.shock_network.risk_map import OUTLINE, occupied_cells
 

@@ -1,0 +1,61 @@
+"""Run a command from its keys, for the command line and for Python alike."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from hypo_torch.config.key_types import check_types
+from hypo_torch.errors import HypoError
+
+if TYPE_CHECKING:
+    from hypo_torch.evaluation.report.tables import Table
+
+#: torch reports it as a RuntimeError.
+_TORCH_OUT_OF_MEMORY = re.compile("can't allocate memory|out of memory|bad_alloc")
+
+
+def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = False) -> list["Table"]:
+    """Check the keys, do the work, and return the tables that sum it up.
+
+    Args:
+        distributed: Share the work with the other processes that torchrun or Slurm started.
+    """
+    check_types(keys)
+    if command == "download":  # It needs no torch, which takes seconds to import.
+        from hypo_torch.config.download import download_settings
+        from hypo_torch.runs.download import download
+
+        download(download_settings(keys))
+        return []
+
+    from hypo_torch.config import settings
+    from hypo_torch.runs import evaluate, extract, predict, train
+
+    if command == "train":
+        return train.train(settings.train_settings(keys, distributed))
+    if command == "evaluate":
+        return evaluate.evaluate(settings.evaluate_settings(keys, distributed))
+    if command == "predict":
+        return predict.predict(settings.predict_settings(keys, distributed))
+    extract.extract(settings.extract_settings(keys, distributed))
+    return []
+
+
+@contextmanager
+def naming_machine_faults() -> Iterator[None]:
+    """Raise ``HypoError`` for a failing disk or a want of memory, which are no bugs."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        remedy = "Remove the cause, then run the same command again."
+        raise HypoError(f"{place}{error.strerror or error}.\n{remedy}") from error
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _TORCH_OUT_OF_MEMORY.search(str(error)):
+            raise
+        raise HypoError(
+            "Out of memory.\nLower memory_mb, or use fewer records or shorter windows."
+        ) from error
