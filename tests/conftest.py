@@ -6,6 +6,7 @@ import torch
 from hypothesis import settings
 
 from hypo_torch.cli.main import main
+from hypo_torch.parts.plugins import ADDED, load_plugins
 from tests import made_up
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -62,3 +63,12 @@ def hypo(capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def no_parts_left():
+    """Forget the parts that a test registers."""
+    yield
+    for parts in ADDED.values():
+        parts.clear()
+    load_plugins.cache_clear()

@@ -43,6 +43,7 @@ def folder(tmp_path_factory):
 
 
 @pages_with("^```python")
+@pytest.mark.usefixtures("no_parts_left")
 def test_python_examples_run(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     rng = np.random.default_rng(0)
@@ -53,6 +54,8 @@ def test_python_examples_run(page, folder, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
         exec(compile(block, str(page), "exec", dont_inherit=True), given)
     if "Lowest" in given:
+        own = {"features": "lowest", "model": "centroids", "task": {"name": "tachycardia", "limit_bpm": 90}}
+        assert hypo_torch.train(made_up.ward(), **own).metrics["model_name"] == "centroids"
         assert given["Lowest"]()(made_up.stay(map=[70, 50, 90, 40]), torch.tensor([3]))["map_lowest"] == 50
 
 

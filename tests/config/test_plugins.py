@@ -34,12 +34,7 @@ class Lowest:
 """
 
 
-@pytest.fixture(autouse=True)
-def _no_parts_left():
-    yield
-    for parts in ADDED.values():
-        parts.clear()
-    load_plugins.cache_clear()
+pytestmark = pytest.mark.usefixtures("no_parts_left")
 
 
 def cell(code, notebook):
