@@ -108,9 +108,9 @@ def _explained(error: Exception, command: str) -> HypoError:
         if plugin := _HYDRA_PLUGIN.match(str(error.missing_cfg_file)):
             remedy = "Run: pip install 'hypo-torch[sweep]'"
             return HypoError(f"Hydra's {plugin[2]} {plugin[1]} is not installed.\n{remedy}")
-        if error.options:
-            group, _, name = str(error.missing_cfg_file).rpartition("/")
-            return unknown_option(group, name, error.options)
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if known := error.options or (group and options(group)):
+            return unknown_option(group, name, known)
     if unknown := re.match(r"Could not override '([^']+)'", cause):
         return unknown_key(unknown[1], command)
     if cause.startswith("Ambiguous value"):

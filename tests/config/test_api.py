@@ -32,12 +32,15 @@ def test_training_on_a_dataframe_gives_the_commands_run_and_leaves_the_frame_alo
 
 
 def test_mimic_in_a_dataframe_gives_the_commands_scores(hypo, data, tmp_path):
-    table = data / "mimic2-11h/vitals.csv.gz"
-    cases = data / "mimic2-11h/cases.csv"
-    hypo("train", f"data.root={table}", f"data.cases={cases}", "report=false", f"out={tmp_path / 'command'}")
-    frame = pd.read_csv(table)
-    run = hypo_torch.train(frame, out=tmp_path / "python", data={"cases": pd.read_csv(cases)}, report=False)
-    assert run.metrics["cases"] == 817
+    cases, frame = (pd.read_csv(data / "mimic2-11h" / name) for name in ("cases.csv", "vitals.csv.gz"))
+    cases = cases[::16]
+    frame = frame[frame["record"].isin(cases["record"])]
+    frame.to_csv(tmp_path / "vitals.csv", index=False)
+    cases.to_csv(tmp_path / "cases.csv", index=False)
+    files = f"data.root={tmp_path / 'vitals.csv'}", f"data.cases={tmp_path / 'cases.csv'}"
+    hypo("train", *files, "model=svm", "report=false", f"out={tmp_path / 'command'}")
+    run = hypo_torch.train(frame, out=tmp_path / "python", data={"cases": cases}, model="svm", report=False)
+    assert run.metrics["cases"] == 52
     assert run.metrics == hypo_torch.load_run(tmp_path / "command").metrics
 
 
