@@ -11,7 +11,7 @@ select:
 admissions: null  # For task=mortality: MIMIC's admissions table, which gives times of death.
 grace_min: 15     # A death this soon after a record's end counts as at its end.
 
-# A channel's name in the files, where it is not found by its usual spellings.
+# A channel's name or item number, where it is not found by its usual spellings. Of a list, the first that is live counts.
 channels:
   ecg: null
   abp: null
@@ -25,16 +25,22 @@ channels:
   cuff_sbp: null
   cuff_dbp: null
   cuff_map: null
-allow_cuff: false  # Let cuff pressure stand in for a missing arterial line.
+# A table's column for each part, where it is not found by its usual spellings. none says that it has no such column.
+columns:
+  record: null
+  subject: null
+  name: null   # Of the channel, in a table with a reading a row,
+  value: null  # and of its value.
+allow_cuff: false  # Let cuff pressure stand in where a record has no arterial MAP.
 annotator: null    # Take beats from WFDB annotation files with this extension, such as atr.
 fs: null           # The rate in Hz of a waveform table that has no time column.
 hold_min: 0        # How many minutes a monitor's reading stands for, where readings are sparse.
 
 # What a table leaves open. A table that needs one of these is refused until it is set.
 time_column: null    # The name of the time column, where it is not found by its usual spellings.
-time_unit: null      # ms, s, min, h, epoch_s or epoch_ms, for numbers whose heading has no unit.
+time_unit: null      # ms, s, min, h, epoch_s, epoch_ms or excel, for numbers whose heading has no unit.
 day_first: null      # true reads 01/02/2024 as 1 February, and false as 2 January.
-pressure_unit: null  # mmHg or kPa, for pressures whose heading has no unit.
+pressure_unit: null  # mmHg, kPa, cmH2O, hPa or mbar, for pressures whose file gives no unit.
 decimal: null        # point or comma: the decimal mark, where 1,234 could be read either way.
 encoding: null       # Such as cp1251, for text that is not UTF-8, UTF-16 or Windows-1252.
 

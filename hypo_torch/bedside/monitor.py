@@ -12,8 +12,8 @@ from hypo_torch.errors import HypoError, require
 from hypo_torch.features.case_builder import FALLBACK_MIN
 from hypo_torch.models.storage import load_model
 from hypo_torch.records.cases import Case
-from hypo_torch.records.record import VITALS
-from hypo_torch.stays.stay import PLAUSIBLE, Stay
+from hypo_torch.records.record import PLAUSIBLE, VITALS
+from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.ahe import Ahe
 
 #: Of a gap, only this many minutes are reported one by one.

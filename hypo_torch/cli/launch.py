@@ -22,7 +22,9 @@ from hypo_torch.errors import HypoError
 from hypo_torch.parts.plugins import load_plugins
 
 #: Keys whose values are names, to be taken as typed even where Hydra's grammar would object.
-_TEXT_KEY = re.compile(r"out|run|cache|database|url|plot\.record|data\.(root|cases|admissions|channels\.\w+)")
+_TEXT_KEY = re.compile(
+    r"out|run|cache|database|url|plot\.record|data\.(root|cases|admissions|(channels|columns)\.\w+)"
+)
 _MULTIRUN = ("-m", "--multirun")
 _ONLY_SHOW = ("--cfg", "--info")
 _FLAGS_WITH_PATH = ("--config-dir", "-cd", "--config-path", "-cp")

@@ -11,7 +11,7 @@ from hypo_torch.parts.building import check_setting
 #: In Python, these also take a DataFrame.
 _TABLES = ("data.root", "data.cases", "data.admissions")
 _SECTIONS = (
-    *("data", "data.select", "data.simulated"),
+    *("data", "data.select", "data.channels", "data.columns", "data.simulated"),
     *("beats", "task", "selection", "model", "trainer", "decision", "trends", "plot"),
 )
 _NAMED_SECTIONS = Mapping[str, Mapping[str, Any] | None]

@@ -10,7 +10,6 @@ from pathlib import Path
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import check_overrides
 from hypo_torch.records.edf import is_edf, open_edf
 from hypo_torch.records.own_output import check_version, is_finished_run, is_output
 from hypo_torch.records.record import Record, Skipped
@@ -43,7 +42,6 @@ def find_records(
         A ``Skipped`` in place of each record that cannot be used or is not selected. Names are unique:
         records that share one get their path from ``root``, joined by ``__``.
     """
-    check_overrides(settings)
     selection = Selection.parse(settings.select)
     records = _of_frame(root, settings) if isinstance(root, pd.DataFrame) else _under(root, settings, exclude)
     return sorted((_selected(record, selection) for record in records), key=lambda record: record.name)

@@ -10,7 +10,15 @@ import edfio
 import numpy as np
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, find_waveforms, has_vitals, listing
+from hypo_torch.records.channels.by_spelling import (
+    channel_in,
+    converted,
+    find_vitals,
+    find_waveforms,
+    has_vitals,
+    listing,
+)
+from hypo_torch.records.channels.numerics import Series, _side_by_side
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import (
     MAX_DURATION_S,
@@ -22,7 +30,6 @@ from hypo_torch.records.record import (
     Record,
 )
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.units import channel_in, converted
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class EdfNumerics:
             signal = edf.signals[position]
             values = _samples(edf, position, 0, edf.num_data_records * signal.samples_per_data_record)
             series[vital] = np.arange(len(values)) / signal.sampling_frequency, values
-        return Readings.merge(series)
+        return _side_by_side({vital: Series(*own) for vital, own in series.items()})
 
 
 def is_edf(path: Path) -> bool:

@@ -4,12 +4,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, Protocol, Self
+from typing import Literal, Protocol
 
 import numpy as np
 
 #: The vitals that we know, in column order. Pressures are in mmHg, rates per minute, SpO2 in percent.
 VITALS = ("hr", "sbp", "dbp", "map", "pulse", "resp", "spo2", "cuff_sbp", "cuff_dbp", "cuff_map")
+
+#: Values outside these ranges come from a probe that is off or a line that is open, not from a patient.
+PLAUSIBLE = {
+    "hr": (10, 300),
+    "sbp": (10, 300),
+    "dbp": (5, 250),
+    "map": (10, 250),
+    "pulse": (10, 300),
+    "resp": (1, 100),
+    "spo2": (30, 100),
+    "cuff_sbp": (10, 300),
+    "cuff_dbp": (5, 250),
+    "cuff_map": (10, 250),
+}
 
 #: The WFDB annotation symbols that mark a beat.
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
@@ -25,6 +39,12 @@ MAX_DURATION_S = 400 * 86_400
 MIN_WAVEFORM_FS, MAX_WAVEFORM_FS = 20.0, 50_000.0
 #: Beside waveforms, a faster channel named Resp or Pulse is a wave itself, not a rate.
 MAX_VITAL_FS = 5.0
+#: A QRS complex reaches half of this.
+MIN_ECG_FS = 60.0
+
+
+def is_pressure(vital: str) -> bool:
+    return vital.endswith(("sbp", "dbp", "map"))
 
 
 @dataclass(frozen=True)
@@ -62,23 +82,17 @@ class Readings:
     time_s: np.ndarray
     values: Mapping[str, np.ndarray]
 
-    @classmethod
-    def merge(cls, series: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Self:
-        """Join vitals that each have their own times and values."""
-        time_s = np.unique(np.concatenate([own_s for own_s, _ in series.values()]))
-        values = {vital: np.full(len(time_s), np.nan, np.float32) for vital in series}
-        for vital, (own_s, own) in series.items():
-            # Monitors write zero or less for no reading.
-            values[vital][np.searchsorted(time_s, own_s)] = np.where(own > 0, own, np.nan)
-        return cls(time_s, values)
-
 
 class Numerics(Protocol):
     """Vitals at any rate, regular or not."""
 
     @property
     def channels(self) -> Mapping[str, str]:
-        """The file's name for each vital that it holds."""
+        """The file's names for each vital that it holds."""
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The unit of each, with any that it is converted from."""
 
     def read(self, problems: list[str]) -> Readings: ...
 
@@ -98,6 +112,8 @@ class Record:
         files: Every file that its content comes from, whether or not it exists.
         start: The clock time at its start, where the files give one.
         aliases: Other names that it answers to, each with the time at which that part starts.
+        doubts: A sentence for each thing in its files that was passed over and might have been wanted.
+        remarks: What a user should know of it, though all of it is used.
         digest: Stands for its content where that comes from no file.
         channel_names: Every channel in its files, used or not, for messages.
     """
@@ -112,6 +128,8 @@ class Record:
     annotations: Annotations | None = None
     aliases: Mapping[str, float] = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
     digest: str = ""
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from hypo_torch.errors import require
-from hypo_torch.records.channels import listing
+from hypo_torch.records.channels.choice import listing
 from hypo_torch.records.record import VITALS, Record
 
 _KEYS = ("signals", "min_hours", "subjects")

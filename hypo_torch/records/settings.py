@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hypo_torch.errors import HypoError, require
+from hypo_torch.records.record import VITALS
 
+_CHANNELS = ("ecg", "abp", *VITALS)
+_COLUMNS = ("record", "subject", "name", "value")
 _CHOICES = {
-    "time_unit": ("ms", "s", "min", "h", "epoch_s", "epoch_ms"),
+    "time_unit": ("ms", "s", "min", "h", "epoch_s", "epoch_ms", "excel"),
     "day_first": (True, False),
-    "pressure_unit": ("mmHg", "kPa"),
+    "pressure_unit": ("mmHg", "kPa", "cmH2O", "hPa", "mbar"),
     "decimal": ("point", "comma"),
 }
 
@@ -19,7 +22,8 @@ _CHOICES = {
 class ReadSettings:
     """How to read a cohort's files. ``conf/data/default.yaml`` describes each field."""
 
-    channels: Mapping[str, str | list[str] | None] = field(default_factory=dict)
+    channels: Mapping[str, str | int | list[str | int] | None] = field(default_factory=dict)
+    columns: Mapping[str, str | None] = field(default_factory=dict)
     allow_cuff: bool = False
     annotator: str | None = None
     select: Mapping[str, Any] = field(default_factory=dict)
@@ -33,6 +37,12 @@ class ReadSettings:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
+        for section, what, keys in (
+            ("channels", "channel", _CHANNELS),
+            ("columns", "part of a table", _COLUMNS),
+        ):
+            for key in getattr(self, section).keys() - set(keys):
+                raise HypoError(f"data.{section}.{key}: no such {what}.\nUse one of {', '.join(keys)}.")
         for name, choices in _CHOICES.items():
             wanted = f"null or one of {', '.join(map(str, choices))}"
             require(getattr(self, name) in (None, *choices), f"data.{name}", wanted)
@@ -42,6 +52,15 @@ class ReadSettings:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError as error:
             raise HypoError("data.encoding must be null or an encoding, such as cp1251.") from error
+
+    def named(self, key: str) -> list[str]:
+        """The channels that the user has named for ``key``, the preferred one first."""
+        names = self.channels.get(key)
+        return [
+            str(name)
+            for name in (names if isinstance(names, list | tuple) else [names])
+            if name not in (None, "")
+        ]
 
     @property
     def decimal_mark(self) -> str | None:

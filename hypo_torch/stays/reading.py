@@ -39,7 +39,7 @@ def read_stays(
     Each monitor reading stands for up to ``hold_min`` minutes.
     """
     for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
-        record, problems = extracted.record, extracted.problems
+        record, problems = extracted.record, [*extracted.record.doubts, *extracted.problems]
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
 
         readings = _readings(record, problems)

@@ -12,21 +12,7 @@ from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import LAG_S
 from hypo_torch.ops.windows import bin_means
-from hypo_torch.records.record import VITALS
-
-#: Values outside these ranges come from a probe that is off or a line that is open, not from a patient.
-PLAUSIBLE = {
-    "hr": (10, 300),
-    "sbp": (10, 300),
-    "dbp": (5, 250),
-    "map": (10, 250),
-    "pulse": (10, 300),
-    "resp": (1, 100),
-    "spo2": (30, 100),
-    "cuff_sbp": (10, 300),
-    "cuff_dbp": (5, 250),
-    "cuff_map": (10, 250),
-}
+from hypo_torch.records.record import PLAUSIBLE, VITALS
 
 #: A few stray pulses in a spoilt minute must not stand for it.
 LEAST_BEATS_PER_MIN = 5

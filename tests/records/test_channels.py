@@ -1,7 +1,7 @@
 import pytest
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import check_overrides, find_vitals, find_waveforms
+from hypo_torch.records.channels.by_spelling import check_overrides, find_vitals, find_waveforms
 from hypo_torch.records.settings import ReadSettings
 
 DEFAULT = ReadSettings()

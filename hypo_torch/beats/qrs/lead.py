@@ -8,17 +8,17 @@ from torch import Tensor
 from hypo_torch.beats.frames import pack
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.peaks import bridge_gaps, positions, sliding_max, windows_at
+from hypo_torch.records.record import MIN_ECG_FS
 
-MIN_RATE_HZ = 60.0
 SEARCH_RADIUS_S = 0.08
 
 
 def check_rate(fs: float) -> None:
     """Refuse a rate that cannot hold a QRS complex."""
-    if not MIN_RATE_HZ <= fs < math.inf:
+    if not MIN_ECG_FS <= fs < math.inf:
         raise HypoError(
-            f"fs={fs}: QRS detection needs at least {MIN_RATE_HZ:g} Hz, as a QRS complex reaches "
-            f"{MIN_RATE_HZ / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
+            f"fs={fs}: QRS detection needs at least {MIN_ECG_FS:g} Hz, as a QRS complex reaches "
+            f"{MIN_ECG_FS / 2:g} Hz. Pass the ECG waveform and its sampling rate in Hz."
         )
 
 

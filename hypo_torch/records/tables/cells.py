@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import plain
+from hypo_torch.records.channels.meaning import plain
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.headings import RECORD, is_heading, is_identifier
 

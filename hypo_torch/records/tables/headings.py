@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from hypo_torch.records.channels import is_channel, plain
+from hypo_torch.records.channels.by_spelling import is_channel, plain
 from hypo_torch.records.settings import ReadSettings
 
 RECORD = ("record", "record_name", "record_id", "patientunitstayid", "caseid", "stay_id", "icustay_id")

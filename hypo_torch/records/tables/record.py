@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import has_vitals, listing
+from hypo_torch.records.channels.by_spelling import has_vitals, listing
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import Readings, Record, Skipped
 from hypo_torch.records.settings import ReadSettings

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import listing, plain
+from hypo_torch.records.channels.by_spelling import listing, plain
 from hypo_torch.records.record import MAX_DURATION_S
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers

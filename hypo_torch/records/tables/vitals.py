@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import MMHG_PER_KPA, find_vitals, has_vitals, is_pressure, pressure_unit
+from hypo_torch.records.channels.by_spelling import (
+    MMHG_PER_KPA,
+    find_vitals,
+    has_vitals,
+    is_pressure,
+    pressure_unit,
+)
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.headings import NAME, UNIT, VALUE, find_column, is_identifier, is_time

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_waveforms, has_vitals, listing
+from hypo_torch.records.channels.by_spelling import channel_in, converted, find_waveforms, has_vitals, listing
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import (
     MAX_VITAL_FS,
@@ -30,7 +30,6 @@ from hypo_torch.records.tables.headings import RECORD, SUBJECT, find_column
 from hypo_torch.records.tables.record import TableNumerics
 from hypo_torch.records.tables.times import read_times
 from hypo_torch.records.tables.vitals import read_vitals
-from hypo_torch.records.units import channel_in, converted
 
 #: How far a time may lie from its sample, in samples. Times are often rounded to milliseconds.
 _JITTER = 0.3

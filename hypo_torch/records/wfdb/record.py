@@ -9,11 +9,10 @@ import numpy as np
 import wfdb
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, find_waveforms
+from hypo_torch.records.channels.by_spelling import converted, find_vitals, find_waveforms
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import BEAT_SYMBOLS, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Readings, Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.units import converted
 from hypo_torch.records.wfdb.header import Header, Signal
 from hypo_torch.records.wfdb.segments import Timeline, read_timeline
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels import find_vitals, listing
+from hypo_torch.records.channels.by_spelling import find_vitals, listing
 from hypo_torch.records.record import Readings, Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers

@@ -13,7 +13,7 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.parts.building import Part
 from hypo_torch.records.admissions import Admissions
 from hypo_torch.records.cases import Case, read_cases
-from hypo_torch.records.channels import no_pressure_reason
+from hypo_torch.records.channels.absence import no_pressure_reason
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.settings import ReadSettings

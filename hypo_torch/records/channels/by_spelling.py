@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.record import VITALS, Kind, Record
+from hypo_torch.records.record import VITALS, Channel, Kind, Record
 from hypo_torch.records.settings import ReadSettings
 
 
@@ -178,3 +178,18 @@ def no_pressure_reason(record: Record) -> str | None:
     else:
         return "no arterial pressure: only beat annotations are read.\nUse a record with pressure signals."
     return f"no arterial pressure among {listing(record.channel_names)}.\n{remedy}"
+
+
+def converted(unit: str) -> tuple[str, float]:
+    """The unit in which we hold a signal, and the factor that leads to it.
+
+    >>> converted("kPa"), converted("mV")
+    (('mmHg', 7.50062), ('mV', 1.0))
+    """
+    return ("mmHg", MMHG_PER_KPA) if pressure_unit(unit) == "kpa" else (unit, 1.0)
+
+
+def channel_in(name: str, kind: Kind, fs: float, unit: str) -> Channel:
+    """A channel whose file has ``unit``. Its own unit tells of any conversion."""
+    ours, _ = converted(unit)
+    return Channel(name, kind, fs, unit if ours == unit else f"{ours} from {unit}")

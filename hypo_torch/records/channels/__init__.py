@@ -1,0 +1,1 @@
+"""What each channel holds, in which unit, and which one serves: the same for every format."""

@@ -1,0 +1,212 @@
+"""A record's vitals, each from whichever of its channels is live at the time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hypo_torch.records.channels.choice import Pick
+from hypo_torch.records.record import PLAUSIBLE, Readings, is_pressure
+from hypo_torch.records.settings import ReadSettings
+
+_ARTERIAL = ("sbp", "dbp", "map")
+#: In kPa, arterial pressures lie in this range, as do the airway's in mmHg. Nobody lives in it for long.
+_KPA_RANGE = (4, 35)
+#: Two arterial lines of one patient usually lie nearer each other than this.
+_APART_MMHG = 10
+
+
+class Series(NamedTuple):
+    """One channel's sorted float64 times, and its values in the file's unit, with NaN for no reading."""
+
+    time_s: np.ndarray
+    values: np.ndarray
+
+    def where(self, kept: np.ndarray) -> "Series":
+        return Series(self.time_s[kept], self.values[kept])
+
+    def live(self, vital: str) -> "Series":
+        low, high = PLAUSIBLE[vital]
+        return self.where((self.values >= low) & (self.values <= high))
+
+
+#: Reads the channels at these positions, and adds a sentence to the list for each part that is unreadable.
+Load = Callable[[Sequence[int], list[str]], Sequence[Series]]
+
+
+@dataclass(frozen=True)
+class ChosenNumerics:
+    """The vitals of a file of any format.
+
+    Attributes:
+        picks: Each vital's channels, in order of preference.
+        allow_cuff: Whether a cuff stands in where the record has no arterial MAP at all.
+        trust_unit: Whether the user has said what pressures with no unit are in.
+    """
+
+    picks: Mapping[str, Sequence[Pick]]
+    load: Load
+    allow_cuff: bool = False
+    trust_unit: bool = False
+
+    @classmethod
+    def of(cls, picks: Mapping[str, Sequence[Pick]], load: Load, settings: ReadSettings) -> Self | None:
+        return cls(picks, load, settings.allow_cuff, settings.pressure_unit is not None) if picks else None
+
+    @property
+    def channels(self) -> dict[str, str]:
+        return {
+            vital: " | ".join(dict.fromkeys(pick.name for pick in own))
+            for vital, own in self._serving.items()
+        }
+
+    @property
+    def units(self) -> dict[str, str]:
+        rates = {vital: "%" if vital == "spo2" else "/min" for vital in self._serving}
+        return rates | {
+            vital: " | ".join(dict.fromkeys(pick.held_unit for pick in own))
+            for vital, own in self._serving.items()
+            if is_pressure(vital)
+        }
+
+    @property
+    def _serving(self) -> dict[str, list[Pick]]:
+        serving = {vital: list(own) for vital, own in self.picks.items()}
+        for vital in _ARTERIAL if self.allow_cuff else ():
+            if cuff := self.picks.get(f"cuff_{vital}"):
+                serving[vital] = serving.get(vital, []) + list(cuff)
+        return serving
+
+    def read(self, problems: list[str]) -> Readings:
+        positions = sorted({pick.position for own in self.picks.values() for pick in own})
+        loaded = dict(zip(positions, self.load(positions, problems), strict=True))
+        lines = {
+            vital: [(pick, _scaled(pick, loaded[pick.position])) for pick in own]
+            for vital, own in self.picks.items()
+        }
+        if not self.trust_unit:
+            _leave_out_likely_kpa(lines, problems)
+        vitals: dict[str, Series] = {}
+        # A MAP whose name gives no site is held against the others, so it comes last.
+        for vital in sorted(lines, key=lambda vital: vital == "map"):
+            kept: list[Series] = []
+            for pick, series in lines[vital]:
+                doubt = (
+                    None if pick.sure or vital not in _ARTERIAL else self._doubt(vital, series, kept, vitals)
+                )
+                if doubt:
+                    problems.append(
+                        f"{pick.name} is not taken for arterial pressure: {doubt}.\n"
+                        f"If it is one, set data.channels.{vital}={pick.name}."
+                    )
+                else:
+                    kept.append(series)
+            if kept:
+                vitals[vital] = reduce(lambda first, second: _filled(first, second, vital), kept)
+        if self.allow_cuff and not _has(vitals, "map"):
+            cuffed = [vital for vital in _ARTERIAL if f"cuff_{vital}" in vitals and not _has(vitals, vital)]
+            vitals |= {vital: vitals[f"cuff_{vital}"] for vital in cuffed}
+        return _side_by_side(vitals)
+
+    def _doubt(
+        self, vital: str, series: Series, better: list[Series], others: Mapping[str, Series]
+    ) -> str | None:
+        """Why the values of a pressure with no stated site are not an artery's; None if they may be."""
+        own = series.live(vital)
+        if not len(own.values):
+            return None
+        for line in better:
+            if len(above := _above(own, line.live(vital))) and (apart := np.median(abs(above))) > _APART_MMHG:
+                return f"it lies {apart:.0f} mmHg from another line"
+        if vital != "map":
+            return None
+        if "dbp" in others and len(above := _above(own, others["dbp"].live("dbp"))) and np.median(above) < 0:
+            return "it lies below the diastolic pressure"
+        if not (self.trust_unit or _has(others, "dbp")) and (own.values < _KPA_RANGE[1]).mean() >= 0.95:
+            return f"at about {np.median(own.values):.0f} mmHg, it may be the airway's"
+        if (
+            not (self.allow_cuff or any(_has(others, other) for other in ("sbp", "cuff_map")))
+            and "cuff_sbp" in others
+        ):
+            cuff = others["cuff_sbp"].live("cuff_sbp")
+            if np.isin(own.time_s, cuff.time_s).all():
+                return "it comes only with the cuff's readings, which need data.allow_cuff=true"
+        return None
+
+
+def _scaled(pick: Pick, series: Series) -> Series:
+    # Monitors write zero or less for no reading, and far larger numbers than any vital would overflow.
+    values = np.where((series.values > 0) & (series.values < 1e6), series.values, np.nan)
+    return Series(series.time_s, (values * pick.factor).astype(np.float32))
+
+
+def _leave_out_likely_kpa(lines: dict[str, list[tuple[Pick, Series]]], problems: list[str]) -> None:
+    """Pressures with no unit that all lie low may be in kPa, and would pass for the deepest shock."""
+    low, high = _KPA_RANGE
+    unitless = {
+        pick: series.values[~np.isnan(series.values)]
+        for vital, own in lines.items()
+        for pick, series in own
+        if is_pressure(vital) and not pick.unit
+    }
+    unitless = {pick: values for pick, values in unitless.items() if len(values)}
+    if not all((values < high).mean() >= 0.95 for values in unitless.values()):
+        return
+    for pick, values in unitless.items():
+        if (typical := np.median(values)) >= low:
+            problems.append(
+                f"{pick.name} is about {typical:.3g} and has no unit, so it looks like kPa.\n"
+                "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
+            )
+            lines |= {
+                vital: [line for line in own if line[0] not in unitless] for vital, own in lines.items()
+            }
+            return
+
+
+def _has(vitals: Mapping[str, Series], vital: str) -> bool:
+    return vital in vitals and len(vitals[vital].live(vital).values) > 0
+
+
+def _nearest(time_s: np.ndarray, other: Series) -> tuple[np.ndarray, np.ndarray]:
+    """For each time, the nearest of another channel's readings in the same minute, and how far it is."""
+    if not len(other.time_s):
+        return np.zeros(len(time_s), int), np.full(len(time_s), np.inf)
+    sides = (np.searchsorted(other.time_s, time_s) - np.array([[1], [0]])).clip(0, len(other.time_s) - 1)
+    same_minute = (other.time_s[sides] + 1e-4) // 60 == (time_s + 1e-4) // 60
+    apart_s = np.where(same_minute, abs(other.time_s[sides] - time_s), np.inf)
+    return np.choose(apart_s.argmin(0), sides), apart_s.min(0)
+
+
+def _above(series: Series, other: Series) -> np.ndarray:
+    """How far each reading lies above another channel's, where that has one in the same minute."""
+    index, apart_s = _nearest(series.time_s, other)
+    return series.values[apart_s < np.inf] - other.values[index[apart_s < np.inf]]
+
+
+def _filled(first: Series, second: Series, vital: str) -> Series:
+    """The first channel's readings and, where it is not live, the second's. The two are never averaged."""
+    first, second = first.live(vital), second.live(vital)
+    steps_s = np.diff(np.unique(first.time_s))
+    covered = _nearest(second.time_s, first)[1] < (min(np.median(steps_s), 60) if len(steps_s) else 60)
+    time_s, values = (np.concatenate(pair) for pair in zip(first, second.where(~covered), strict=True))
+    return Series(time_s, values).where(time_s.argsort(kind="stable"))
+
+
+def _side_by_side(vitals: Mapping[str, Series]) -> Readings:
+    """One column of times for all. A time is repeated as often as some vital has readings at it."""
+    times = [series.time_s for series in vitals.values()] or [np.empty(0)]
+    if all(own is times[0] or np.array_equal(own, times[0]) for own in times):
+        return Readings(times[0], {vital: series.values for vital, series in vitals.items()})
+    distinct_s = np.unique(np.concatenate(times))
+    moments = [np.searchsorted(distinct_s, own) for own in times]
+    depth = np.max([np.bincount(moment, minlength=len(distinct_s)) for moment in moments], 0)
+    first = np.cumsum(depth) - depth
+    columns = {vital: np.full(depth.sum(), np.nan, np.float32) for vital in vitals}
+    for (vital, series), moment in zip(vitals.items(), moments, strict=True):
+        columns[vital][first[moment] + np.arange(len(moment)) - np.searchsorted(moment, moment)] = (
+            series.values
+        )
+    return Readings(np.repeat(distinct_s, depth), columns)
