@@ -1,5 +1,6 @@
 """Atomic writing: a reader sees the old file or the whole new one, never a part."""
 
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,18 +10,37 @@ from hypo_torch.errors import WriteError
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces ``path`` if the block ends well."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+def writing(path: Path) -> Iterator[None]:
+    """Name the place in an error of the disk."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        scratch.replace(path)
+        yield
     except OSError as error:
         raise WriteError(
             f"{path}: cannot be written: {error.strerror or error}.\n"
             "Free some space or choose another folder, then run the same command again."
         ) from error
+
+
+@contextmanager
+def scratch_folder(parent: Path | None) -> Iterator[Path]:
+    """A folder that lasts for the block, in ``parent`` or else among the system's temporary files."""
+    parent = parent or Path(tempfile.gettempdir())
+    with writing(parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        folder = tempfile.TemporaryDirectory(".part", ".", parent, ignore_cleanup_errors=True)
+    with folder as name:
+        yield Path(name)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` if the block ends well."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            scratch.replace(path)
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -14,9 +14,10 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
-from hypo_torch.records.tables.dates import clock_times
-from hypo_torch.records.tables.files import Source, called, naming_faults, read_table
+from hypo_torch.records.tables.dates import are_serial_dates, clock_times
+from hypo_torch.records.tables.files import Source, called, only_table, read_table
 from hypo_torch.records.tables.headings import RECORD, SUBJECT, column_key, find_column, split_unit
+from hypo_torch.records.tables.sources import naming_faults
 from hypo_torch.records.tables.text import read_text
 
 _NAMED = {"record": RECORD, "subject": SUBJECT, "label": ["label"], "group": ["group"]}
@@ -62,8 +63,9 @@ def read_cases(source: Source, settings: ReadSettings) -> list[Case]:
 
 def _read_key(path: Path, settings: ReadSettings) -> list[Case]:
     """The cases of a file of lines such as ``101<TAB>H``; none if it does not start with such a line."""
-    with naming_faults(path):
-        lines = read_text(path, settings).decode().splitlines()
+    table = only_table(path)
+    with naming_faults(path.name):
+        lines = read_text(table, settings).decode().splitlines()
     cases = []
     for line in filter(None, map(str.strip, lines)):
         if match := _KEY_LINE.fullmatch(line):
@@ -113,7 +115,7 @@ def _mostly_numbers(column: pd.Series) -> bool:
 
 def _cells(key: str, column: pd.Series, settings: ReadSettings) -> list:
     if key == "t0":
-        if column.dtype.kind in "if":
+        if column.dtype.kind in "if" and not are_serial_dates(numbers(column)[0]):
             _refuse(column, column.notna().to_numpy(), "a date and time, or rename it to t0_s or t0_min")
         return clock_times(column, settings.day_first).tolist()
     if key == "label":

@@ -1,6 +1,5 @@
 """Find the records under a path."""
 
-import hashlib
 import os
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -11,67 +10,61 @@ import pandas as pd
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.edf import is_edf, open_edf
-from hypo_torch.records.own_output import check_version, is_finished_run, is_output
+from hypo_torch.records.own_output import is_finished_run, is_output
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.selection import Selection
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.files import FRAME_NAME, Source, read_table, table_name
-from hypo_torch.records.tables.record import describes_records, open_table
-from hypo_torch.records.tables.waveforms import open_waveform_table
+from hypo_torch.records.tables.files import Source
+from hypo_torch.records.tables.opening import open_frame, open_tables
+from hypo_torch.records.tables.sources import table_name
+from hypo_torch.records.tables.store import TableStore
+from hypo_torch.records.unread import FORMATS, unread
 from hypo_torch.records.wfdb.folder import NUMERICS_ENDINGS, WfdbFolder
 
 #: A record and the header or table that it was found in.
 _Found = tuple[Path, Record | Skipped]
 
-_FORMATS = "WFDB records (.hea), EDF files (.edf) or tables (.csv, .csv.gz, .parquet)"
-
 
 def find_records(
-    root: Source, settings: ReadSettings, *, exclude: Collection[Path] = ()
+    root: Source, settings: ReadSettings, *, exclude: Collection[Path] = (), store: TableStore | None = None
 ) -> list[Record | Skipped]:
     """Describe every record under ``root``, sorted by name. No WFDB or EDF signal is read.
 
     A waveform and its numerics are one record, whichever of them ``root`` names.
 
     Args:
-        root: A folder, searched recursively; one WFDB record, with or without ``.hea``; an EDF file;
-            or a table, in a file or a DataFrame.
+        root: A folder, searched recursively; one WFDB record, with or without ``.hea``; a file of
+            another format; or a table, in a file or a DataFrame.
         exclude: Files and folders inside ``root`` to pass over, such as a run's own output.
+        store: Where parsed tables are kept.
 
     Returns:
         A ``Skipped`` in place of each record that cannot be used or is not selected. Names are unique:
         records that share one get their path from ``root``, joined by ``__``.
     """
     selection = Selection.parse(settings.select)
-    records = _of_frame(root, settings) if isinstance(root, pd.DataFrame) else _under(root, settings, exclude)
+    records = (
+        open_frame(root, settings)
+        if isinstance(root, pd.DataFrame)
+        else _under(root, settings, exclude, store or TableStore())
+    )
     return sorted((_selected(record, selection) for record in records), key=lambda record: record.name)
 
 
-def _under(root: Path, settings: ReadSettings, exclude: Collection[Path]) -> list[Record | Skipped]:
+def _under(
+    root: Path, settings: ReadSettings, exclude: Collection[Path], store: TableStore
+) -> list[Record | Skipped]:
     root = root.expanduser().absolute()
     if is_finished_run(root) and (root / "trends").is_dir():
         root /= "trends"
     if root.is_dir():
-        found = list(_search(root, settings, {path.resolve() for path in exclude}))
+        found = list(_search(root, settings, store, {path.resolve() for path in exclude}))
     else:
-        found = list(_open_one(root, settings))
+        found = list(_open_one(root, settings, store))
         root = root.parent
     if not found:
-        raise HypoError(f"{root}: no records found.\nSet data.root to a folder with {_FORMATS}.")
+        raise HypoError(f"{root}: no records found.\nSet data.root to a folder with {FORMATS}.")
     return _name_apart(found, root)
-
-
-def _of_frame(given: pd.DataFrame, settings: ReadSettings) -> list[Record | Skipped]:
-    path = Path(FRAME_NAME)
-    try:
-        frame = read_table(given, settings)
-        waveforms = open_waveform_table(path, frame, settings, lambda: frame)
-        records = [waveforms] if waveforms else open_table(path, frame, settings)
-    except HypoError as error:
-        return [Skipped(FRAME_NAME, str(error))]
-    cells = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
-    digest = hashlib.sha256(cells + repr(frame.dtypes.to_dict()).encode()).hexdigest()
-    return [replace(own, files=(), digest=digest) if isinstance(own, Record) else own for own in records]
 
 
 def _selected(record: Record | Skipped, selection: Selection) -> Record | Skipped:
@@ -79,7 +72,7 @@ def _selected(record: Record | Skipped, selection: Selection) -> Record | Skippe
     return Skipped(record.name, reason, tuple(record.aliases)) if reason else record
 
 
-def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
+def _open_one(path: Path, settings: ReadSettings, store: TableStore) -> Iterator[_Found]:
     header = path if path.suffix == ".hea" else path.with_name(f"{path.name}.hea")
     path = header if header.is_file() else path
     stems = [path.name.removesuffix(end) for end in (*NUMERICS_ENDINGS, ".hea") if path.name.endswith(end)]
@@ -95,14 +88,14 @@ def _open_one(path: Path, settings: ReadSettings) -> Iterator[_Found]:
         raise HypoError(
             f"{path}: no such file or folder.\nSet data.root to a folder, a WFDB record or a table."
         )
-    if is_edf(path):
-        return _open_edf(path, settings)
+    if found := _open_file(path, settings):
+        return iter([found])
     if not table_name(path):
-        raise HypoError(f"{path}: not a format that can be read.\nSet data.root to {_FORMATS}.")
-    return _open_table(path, settings, named_by_user=True)
+        raise HypoError(f"{path}: not a format that can be read.\nSet data.root to {FORMATS}.")
+    return open_tables([path], settings, store, asked_for=True)
 
 
-def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator[_Found]:
+def _search(folder: Path, settings: ReadSettings, store: TableStore, passed: set[Path]) -> Iterator[_Found]:
     """Walk a folder. Each one entered joins ``passed``, so that links cannot repeat a record or loop."""
     real = folder.resolve()
     passed.add(real)
@@ -122,39 +115,31 @@ def _search(folder: Path, settings: ReadSettings, passed: set[Path]) -> Iterator
             continue
         if entry.is_dir():
             if not is_output(path):
-                yield from _search(path, settings, passed)
-        elif is_edf(path):
-            yield from _open_edf(path, settings)
-        elif path.suffix == ".hea" or table_name(path):
+                yield from _search(path, settings, store, passed)
+        elif found := _open_file(path, settings):
+            yield found
+        else:
             files.append(path)
-    wfdb_folder = WfdbFolder(files)
+    wfdb_folder = WfdbFolder([path for path in files if path.suffix == ".hea" or table_name(path)])
     yield from wfdb_folder.records(settings)
-    paired = set(wfdb_folder.partners.values())
+    taken = {*wfdb_folder.partners.values(), *wfdb_folder.signal_files}
+    files = [path for path in files if path not in taken]
+    yield from open_tables([path for path in files if table_name(path)], settings, store)
+    headers = {entry.name.removesuffix(".hea") for entry in entries if entry.name.endswith(".hea")}
     for path in files:
-        if table_name(path) and path not in paired:
-            yield from _open_table(path, settings, named_by_user=False)
+        if path.suffix != ".hea" and not table_name(path) and (row := unread(path, headers)):
+            yield path, row
 
 
-def _open_edf(path: Path, settings: ReadSettings) -> Iterator[_Found]:
-    try:
-        yield path, open_edf(path, settings)
-    except HypoError as error:
-        yield path, Skipped(path.stem, str(error))
-
-
-def _open_table(path: Path, settings: ReadSettings, *, named_by_user: bool) -> Iterator[_Found]:
-    try:
-        check_version(path)
-        frame = read_table(path, settings)
-        if waveforms := open_waveform_table(path, frame, settings, lambda: read_table(path, settings)):
-            yield path, waveforms
-        elif named_by_user or not describes_records(frame, settings):
-            yield from ((path, record) for record in open_table(path, frame, settings))
-    except HypoError as error:
-        # Notes named after a WFDB record must not take that record's name from it.
-        name = table_name(path)
-        beside_record = not name or path.with_name(f"{name}.hea").exists()
-        yield path, Skipped(path.name if beside_record else str(name), str(error))
+def _open_file(path: Path, settings: ReadSettings) -> _Found | None:
+    """A record that is one file of its own format; None for any other file."""
+    for is_own, open_own in ((is_edf, open_edf),):
+        if is_own(path):
+            try:
+                return path, open_own(path, settings)
+            except HypoError as error:
+                return path, Skipped(path.stem, str(error))
+    return None
 
 
 def _name_apart(found: list[_Found], root: Path) -> list[Record | Skipped]:

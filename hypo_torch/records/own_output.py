@@ -31,14 +31,15 @@ def is_output(folder: Path) -> bool:
     return False
 
 
-def check_version(path: Path) -> None:
-    """Refuse a table that a later release wrote."""
+def check_version(path: Path) -> bool:
+    """Whether we wrote this table. One of a later release is refused."""
     version = _version(path)
     if version and not (version.isdecimal() and int(version) <= FORMAT_VERSION):
         raise HypoError(
             f"{path.name} has format version {version}, and this release reads up to {FORMAT_VERSION}.\n"
             "Upgrade hypo_torch, or run hypo extract again."
         )
+    return bool(version)
 
 
 def _version(path: Path) -> str:

@@ -52,7 +52,7 @@ def extract(settings: ExtractSettings) -> None:
                 cohort.log.note(record.name, str(error))
             else:
                 folder.write(f"plots/{stem}.png", picture)
-        cohort.log.use(record.name, understood(record, stay))
+        cohort.log.use(record, understood(record, stay))
     if not cohort.writes:
         return
     cohort.account()

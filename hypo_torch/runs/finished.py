@@ -13,7 +13,7 @@ from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.report.summary import score_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.records.own_output import FORMAT_VERSION, is_output
-from hypo_torch.records.tables.files import naming_faults
+from hypo_torch.records.tables.sources import naming_faults
 from hypo_torch.text import digest, file_stem, from_spreadsheet_cell, printable, shown
 
 _TEXTS = ("record", "subject", "group", "status", "reason", "channels", "units", "rates")
@@ -81,7 +81,7 @@ class Run:
         # A name that differs from an earlier one only in case has its digest after it.
         for name in (f"{kind}/{stem}~{digest(stem)}.parquet", f"{kind}/{stem}.parquet"):
             if name in self._about["files"]:
-                with naming_faults(self.path / name):
+                with naming_faults(str(self.path / name)):
                     return pd.read_parquet(self.path / name)
         if self._about["command"] != "extract":
             raise HypoError(f"{self.path}: a run of {self._about['command']} keeps no {kind}.\nUse extract.")
@@ -149,7 +149,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 def _read_csv(path: Path) -> pd.DataFrame:
     """Names stay text, so that the records 007 and NA keep theirs."""
-    with naming_faults(path):
+    with naming_faults(str(path)):
         columns = pd.read_csv(path, nrows=0).columns
         blanks = {name: [""] for name in columns if name not in _TEXTS}
         frame = pd.read_csv(path, dtype=dict.fromkeys(_TEXTS, str), na_values=blanks, keep_default_na=False)

@@ -9,6 +9,7 @@ from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.budget import MEMORY_MB
 from hypo_torch.beats.streaming.extraction import extract_beats
 from hypo_torch.beats.streaming.problems import OUT_OF_MEMORY, describe, may_pass
+from hypo_torch.records.channels.choice import listing
 from hypo_torch.records.record import Record
 from hypo_torch.stays.stay import Stay
 
@@ -51,8 +52,11 @@ def read_stays(
             except OUT_OF_MEMORY as error:
                 stay = None
                 problems.append(describe(error, record.name))
-        elif not problems:
-            problems.append("it holds no beat and no reading.\nCheck that its channels carry a signal.")
+        elif len(problems) == len(record.doubts):
+            names = f" in {listing(record.channel_names)}" if record.channel_names else ""
+            problems.append(
+                f"it holds no beat and no reading{names}.\nCheck that its channels carry a signal."
+            )
         yield Outcome(record, stay, problems)
 
 

@@ -23,6 +23,18 @@ def test_only_records_are_found(tmp_path):
     assert [record.name for record in records] == ["a", "z"]
 
 
+def test_whatever_could_be_a_recording_is_listed(tmp_path):
+    unknown = ["a.h5", "b.mat", "c", "lost.dat", "r.xml"]
+    others = ["README", "RECORDS", "notes.pdf", "plot.png", "run.py", "r.atr", "other.dat"]
+    files = dict.fromkeys(unknown + others, "0" * 20) | {
+        "r.hea": "r 1 125 10\nother.dat 16 200 12 0 0 0 0 II"
+    }
+    reasons = {record.name: record.reason for record in find(tmp_path, files) if record.name != "r"}
+    assert list(reasons) == unknown
+    assert "format is not known" in reasons["a.h5"]
+    assert "Fetch lost.hea" in reasons["lost.dat"]
+
+
 def test_shared_names_get_their_paths(tmp_path):
     files = dict.fromkeys(["a/x.csv", "b/c/x.csv", "y.csv"], VITALS) | {
         "long.csv": "record,minute,map\ny,0,70"

@@ -89,14 +89,27 @@ class Choice:
     doubts: tuple[str, ...] = ()
 
 
-def choose(offered: Sequence[Offered], settings: ReadSettings) -> Choice:
-    """Raises ``HypoError``, listing the channels, if none can be used or one that was named is absent."""
+def choose(offered: Sequence[Offered], settings: ReadSettings, unused: Sequence[str] = ()) -> Choice:
+    """Raises ``HypoError``, listing the channels, if none can be used or one that was named is absent.
+
+    Args:
+        unused: Other channels of the file, only to be listed.
+    """
     doubts: list[str] = []
+    names = listing(list(dict.fromkeys([*(channel.name for channel in offered), *unused])))
+    waveforms = any(channel.fs >= MIN_WAVEFORM_FS for channel in offered)
+    # A record of one kind alone is not asked for a channel of the other kind that the settings name.
+    readings = not waveforms or any(is_vital(own, settings) and not _could_be_a_wave(own) for own in offered)
+    for key in (*(("ecg", "abp") if waveforms else ()), *(VITALS if readings else ())):
+        if (wanted := settings.named(key)) and not any(is_named(own, settings, [key]) for own in offered):
+            raise HypoError(
+                f"no channel {' or '.join(wanted)} among {names}.\n"
+                f"Set data.channels.{key} to one of these, or to a list of spellings."
+            )
     waves = _waves(offered, settings, doubts)
     vitals = _vitals(offered, settings, doubts, taken={pick.position for pick, _ in waves})
-    names = listing([channel.name for channel in offered])
     if not waves and not vitals:
-        if any(channel.fs >= MIN_WAVEFORM_FS for channel in offered):
+        if waveforms:
             cause, keys = (
                 f"no ECG or pressure among {names}.",
                 "data.channels.ecg=NAME and data.channels.abp=NAME",
@@ -129,7 +142,7 @@ def unit_of(stated: str, settings: ReadSettings, *, named: bool, wave: bool) -> 
 def unit_doubt(name: str, stated: str, key: str) -> str:
     """Why a channel in this unit gives no pressure, where ``key`` would name it."""
     if is_uncalibrated(stated):
-        return f"{name} is not calibrated ({stated}), so it gives no pressure.\nExport it in mmHg."
+        return f"{name} is not calibrated, so it gives no pressure.\nExport it in mmHg."
     cause = (
         f"{name} is in {stated}, which is no unit of pressure that is known"
         if stated
@@ -142,11 +155,11 @@ def unit_doubt(name: str, stated: str, key: str) -> str:
 
 
 def is_vital(channel: Offered, settings: ReadSettings) -> bool:
-    return bool(channel.meaning.vital) or _is_named(channel, settings, VITALS)
+    return bool(channel.meaning.vital) or is_named(channel, settings, VITALS)
 
 
 def is_wave(channel: Offered, settings: ReadSettings) -> bool:
-    return _kind(channel.meaning) is not None or _is_named(channel, settings, ("ecg", "abp"))
+    return _kind(channel.meaning) is not None or is_named(channel, settings, ("ecg", "abp"))
 
 
 def is_doubtful(channel: Offered) -> bool:
@@ -177,7 +190,7 @@ def _waves(
     keys: tuple[Kind, ...] = ("ecg", "abp")
     named: list[int] = []
     for key in keys:
-        if fast and (chosen := _named(key, offered, fast, settings)):
+        if chosen := _named(key, offered, fast, settings):
             kinds = {i: kind for i, kind in kinds.items() if kind != key} | dict.fromkeys(chosen, key)
             lines, named = chosen if key == "abp" else lines, named + chosen
     # The lines keep their places in the file, but fill them in order of preference.
@@ -187,9 +200,7 @@ def _waves(
         name, stated, fs = offered[i].name, offered[i].stated_unit, offered[i].fs
         pick, kind = Pick(i, name, named=i in named), kinds[i]
         if kind == "ecg" and fs < MIN_ECG_FS:
-            doubts.append(
-                f"{name} is not used: at {fs:g} Hz it is too slow. An ECG needs {MIN_ECG_FS:g}."
-            )
+            doubts.append(f"{name} is not used: at {fs:g} Hz it is too slow. An ECG needs {MIN_ECG_FS:g}.")
             continue
         if kind == "abp" and (unit := unit_of(stated, settings, named=pick.named, wave=True)) is not None:
             pick = replace(pick, unit=unit)
@@ -208,9 +219,6 @@ def _vitals(
     waveforms = any(channel.fs >= MIN_WAVEFORM_FS for channel in offered)
     known = [i for i in free if offered[i].meaning.vital and not (waveforms and _could_be_a_wave(offered[i]))]
     known.sort(key=lambda i: _preference(offered[i]))
-    # A record of waveforms alone is not asked for a vital that the settings name.
-    if waveforms and not known and not any(_is_named(offered[i], settings, VITALS) for i in free):
-        return {}
     vitals: dict[str, list[Pick]] = {}
     for vital in VITALS:
         named = _named(vital, offered, free, settings)
@@ -237,6 +245,7 @@ def _preference(channel: Offered) -> tuple[object, ...]:
     second_hand = bool(_SECOND_HAND.search(squeezed(meaning.source)))
     converted = pressure_unit(channel.stated_unit) not in (None, "mmHg")
     return (
+        meaning.site == "cuff",
         meaning.site == "unstated",
         second_hand,
         meaning.rank,
@@ -251,7 +260,7 @@ def _unplaced(offered: Sequence[Offered]) -> list[str]:
     doubts = []
     for key, fast in (("abp", True), ("map", False)):
         names = [own.name for own in offered if is_doubtful(own) and (own.fs >= MIN_WAVEFORM_FS) == fast]
-        if names:
+        if names := list(dict.fromkeys(names)):
             doubts.append(
                 f"{listing(names)} may be arterial pressure, but its name does not say so: it gives none.\n"
                 f"If it is, set data.channels.{key}={names[0]}."
@@ -259,7 +268,7 @@ def _unplaced(offered: Sequence[Offered]) -> list[str]:
     return doubts
 
 
-def _is_named(channel: Offered, settings: ReadSettings, keys: Sequence[str]) -> bool:
+def is_named(channel: Offered, settings: ReadSettings, keys: Sequence[str]) -> bool:
     return any(_matching(wanted, [channel], [0]) for key in keys for wanted in settings.named(key))
 
 
@@ -278,9 +287,4 @@ def _named(key: str, offered: Sequence[Offered], among: Sequence[int], settings:
         for name in wanted
         for i in sorted(_matching(name, offered, among), key=lambda i: _preference(offered[i]))
     ]
-    if wanted and not found:
-        raise HypoError(
-            f"no channel {' or '.join(wanted)} among {listing([channel.name for channel in offered])}.\n"
-            f"Set data.channels.{key} to one of these, or to a list of spellings."
-        )
     return list(dict.fromkeys(found))

@@ -26,8 +26,8 @@ _WORDS = {
     "arterial": _ARTERIES,
     "cuff": "cuff nbp nibp ni noninvasive noninv manual oscillometric finger finapres cnap clearsight",
     "other": "pa pap pulm pulmonary pawp pcwp paop wedge cvp cv venous vein uvp rap lap atrial rv rvp lv lvp "
-    "ventricular icp cpp intracranial cerebral perfusion iap abdominal bladder airway aw awp paw mawp peep pip "
-    "plateau insp inspiratory vent ventilator primus evita servo hamilton ecmo circuit "
+    "ventricular icp cpp intracranial cerebral perfusion iap abdominal bladder ecmo circuit "
+    "airway aw awp paw mawp peep pip plateau insp inspiratory vent ventilator primus evita servo hamilton "
     "co2 etco2 inco2 pco2 paco2 po2 pao2 "
     "alarm limit target goal set setting threshold min max minimum maximum sd std",
     "unstated": "bp ibp blood invasive inv",
@@ -38,7 +38,7 @@ _WORDS = {
     "hr": "hr heartrate",
     "pulse": "pulse pulserate",
     "resp": "resp rr resprate respiratoryrate respiration respirationrate",
-    "spo2": "spo2 sao2 o2sat oxygensaturation peripheraloxygensaturation o2saturationpulseoxymetry",
+    "spo2": "spo2 sao2 o2sat sato2 oxygensaturation peripheraloxygensaturation o2saturationpulseoxymetry",
     "pleth": "pleth ppg",
     "ecg": "ecg ekg",
     "remark": "left right line wave waveform signal value monitor of",
@@ -232,7 +232,9 @@ def _of_rate(words: list[str], told: list[str]) -> Meaning | None:
 
 def _of_pressure(words: list[str], told: list[str], whole: bool) -> Meaning:
     own, tags = _tags(words), _tags(words + told)
-    statistics = [tag for tag in ("sys", "dia") if tag in tags] or ["mean" if "mean" in tags else "wave"]
+    statistics: list[str] = [tag for tag in ("sys", "dia") if tag in tags] or [
+        "mean" if "mean" in tags else "wave"
+    ]
     if own == {"pleth"} and whole:
         return Meaning("pleth")
     if not own - {"pleth", "ecg", *_RATES} or set(words) <= _LETTERS.keys():
@@ -242,8 +244,8 @@ def _of_pressure(words: list[str], told: list[str], whole: bool) -> Meaning:
         return Meaning(statistics[0] if whole and len(statistics) == 1 else "", site)
     if not whole:
         # Such as "MAP smoothed". "Arterial pH" and "Mean temperature" are no pressures.
-        telling = {"abp", "bp", "ibp", "map", "mbp", "mabp", "sbp", "dbp", "pressure"} & {*words}
-        return Meaning(site="unknown" if telling or {"arterial", "mean"} <= own else None)
+        telling = {"abp", "bp", "ibp", "map", "mbp", "mabp", "sbp", "dbp"} & {*words}
+        return Meaning(site="unknown" if telling or len(own - {"pleth", "ecg", *_RATES}) > 1 else None)
     if len(statistics) > 1 or tags & {*_RATES}:
         return Meaning(site="unknown")
     if "arterial" in tags:

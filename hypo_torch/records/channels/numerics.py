@@ -86,8 +86,17 @@ class ChosenNumerics:
             vital: [(pick, _scaled(pick, loaded[pick.position])) for pick in own]
             for vital, own in self.picks.items()
         }
-        if not self.trust_unit:
-            _leave_out_likely_kpa(lines, problems)
+        unitless = [
+            line for vital, own in lines.items() for line in own if is_pressure(vital) and not line[0].unit
+        ]
+        if not self.trust_unit and (
+            doubt := kpa_doubt({pick.name: series.values for pick, series in unitless})
+        ):
+            problems.append(doubt)
+            lines = {
+                vital: [line for line in own if line[0].unit or not is_pressure(vital)]
+                for vital, own in lines.items()
+            }
         vitals: dict[str, Series] = {}
         # A MAP whose name gives no site is held against the others, so it comes last.
         for vital in sorted(lines, key=lambda vital: vital == "map"):
@@ -142,28 +151,18 @@ def _scaled(pick: Pick, series: Series) -> Series:
     return Series(series.time_s, (values * pick.factor).astype(np.float32))
 
 
-def _leave_out_likely_kpa(lines: dict[str, list[tuple[Pick, Series]]], problems: list[str]) -> None:
+def kpa_doubt(unitless: Mapping[str, np.ndarray]) -> str | None:
     """Pressures with no unit that all lie low may be in kPa, and would pass for the deepest shock."""
     low, high = _KPA_RANGE
-    unitless = {
-        pick: series.values[~np.isnan(series.values)]
-        for vital, own in lines.items()
-        for pick, series in own
-        if is_pressure(vital) and not pick.unit
-    }
-    unitless = {pick: values for pick, values in unitless.items() if len(values)}
-    if not all((values < high).mean() >= 0.95 for values in unitless.values()):
-        return
-    for pick, values in unitless.items():
-        if (typical := np.median(values)) >= low:
-            problems.append(
-                f"{pick.name} is about {typical:.3g} and has no unit, so it looks like kPa.\n"
-                "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
-            )
-            lines |= {
-                vital: [line for line in own if line[0] not in unitless] for vital, own in lines.items()
-            }
-            return
+    known = {name: values[values > 0] for name, values in unitless.items() if (values > 0).any()}
+    if all((values < high).mean() >= 0.95 for values in known.values()):
+        for name, values in known.items():
+            if (typical := np.median(values)) >= low:
+                return (
+                    f"{name} is about {typical:.3g} and has no unit, so it looks like kPa.\n"
+                    "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
+                )
+    return None
 
 
 def _has(vitals: Mapping[str, Series], vital: str) -> bool:

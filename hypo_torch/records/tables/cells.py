@@ -44,7 +44,7 @@ def tidy(
         mark: The table's decimal mark, where it is known.
         doubt_points: Whether 1.234 may be a thousand and more, as 1,234 always may.
     """
-    texts = [name for name in frame.columns if frame[name].dtype.kind == "O" or is_identifier(name)]
+    texts = [name for name in frame.columns if frame[name].dtype.kind == "O" or is_identifier(name, settings)]
     for name in texts:
         frame[name] = _stripped(frame[name])
     if texts and texts[0] == frame.columns[0]:
@@ -56,7 +56,7 @@ def tidy(
     frame = frame.dropna(how="all")
     cleaned = {
         name: frame[name].fillna("")
-        if is_identifier(name)
+        if is_identifier(name, settings)
         else _as_numbers(frame[name], settings, mark, doubt_points)
         for name in texts
     }

@@ -10,13 +10,35 @@ import pyarrow.compute as pc
 from hypo_torch.errors import HypoError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME = r"(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?[\s\pZ]*(?P<half>[ap]m)?"
+_TIME = r"(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?)|(?P<part>[.,]\d+))?[\s\pZ]*(?P<half>[ap]m)?"
 #: The parts a, b and c are the day, the month and the year in some order.
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+"
     r"(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{1,4})"
 )
 _ZONE = r"(?P<zone>(?:z|utc|gmt)?(?:(?P<zone_h>[+-]\d\d):?(?P<zone_m>\d\d)?)?)"
+#: Excel counts days from here. Those from 1927 to 2995 are taken for dates.
+_EXCEL_ZERO, _EXCEL_DAYS = np.datetime64("1899-12-30", "us"), (10_000, 400_000)
+
+
+def are_serial_dates(values: np.ndarray) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(len(known)) and bool(_EXCEL_DAYS[0] < np.median(known) < _EXCEL_DAYS[1])
+
+
+def serial_seconds(days: np.ndarray) -> np.ndarray:
+    """Excel's days as seconds. They are saved with few decimals, and must not slip into the minute before."""
+    seconds = 86_400 * np.where(abs(days) < _EXCEL_DAYS[1], days, np.nan)
+    known = np.unique(seconds[~np.isnan(seconds)])
+    # Four decimals of a day are 8.64 s, and five 0.864 s.
+    coarse = np.allclose(known / 8.64, (known / 8.64).round(), rtol=0, atol=1e-4)
+    on_minutes = (abs(known - 60 * (known / 60).round()) < (4.4 if coarse else 0.44)).all()
+    step_s = 1e-3 if (np.diff(known) < 0.8).any() else 60 if on_minutes else 1
+    return step_s * (seconds / step_s).round()
+
+
+def serial_dates(days: np.ndarray) -> np.ndarray:
+    return _EXCEL_ZERO + (1e3 * serial_seconds(days)).round().astype("timedelta64[ms]")
 
 
 def clock_times(column: pd.Series, day_first: bool | None = None, *, lenient: bool = False) -> np.ndarray:
@@ -25,15 +47,26 @@ def clock_times(column: pd.Series, day_first: bool | None = None, *, lenient: bo
     Microseconds, unlike nanoseconds, reach MIMIC's shifted years. A cell that cannot be read raises; with
     ``lenient`` it is NaT, as long as most can be read.
     """
+    if column.dtype.kind == "M":
+        return pa.array(column).cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False)
+    if column.dtype.kind in "if" and are_serial_dates(days := column.to_numpy(float, na_value=np.nan)):
+        return serial_dates(days)
     text = column.astype("string[pyarrow]").str.strip()
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             return pa.array(text).cast(pa.timestamp("us", zone)).to_numpy(zero_copy_only=False)
+    # PhysioBank's exports put the time first.
+    text = text.str.replace(r"^(['\[]*)(\d+:[\d:.]+) +(\d+/\d+/\d+)", r"\1\3 \2", regex=True)
+    day_first = "dd/mm" in str(column.name).lower() or day_first
     parts = _parts(text, rf"{_DATE}(?:[t_, ]+{_TIME} ?{_ZONE})?")
     year, month, day = _calendar(parts, text, day_first)
     seconds = _seconds(parts).mask(parts["h"].isin([""]), 0)
     valid = (
-        year.between(1000, 9998) & month.between(1, 12) & day.between(1, 31) & (seconds <= 86_400)
+        year.between(1000, 9998)
+        & month.between(1, 12)
+        & day.between(1, 31)
+        & (seconds <= 86_400)
+        & parts["part"].isin([""])
     ).to_numpy()
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     days = months + np.where(valid, day - 1, 0).astype(np.int64).astype("timedelta64[D]")
@@ -58,7 +91,13 @@ def clock_times(column: pd.Series, day_first: bool | None = None, *, lenient: bo
 def day_seconds(column: pd.Series) -> tuple[np.ndarray, bool]:
     """Cells such as 18:30:00 or 6:30 PM in seconds, NaN for others, and whether all could be mm:ss too."""
     parts = _parts(column.astype("string[pyarrow]"), _TIME)
-    return _seconds(parts).to_numpy(), bool(((parts["s"] == "") & (parts["half"] == "")).all())
+    seconds, two_parts = (
+        _seconds(parts),
+        ((parts["s"] == "") & (parts["half"] == "")).to_numpy(bool, na_value=False),
+    )
+    if (fraction := _floats(parts["part"])).notna().any():  # Only seconds have decimals, as in 0:00.008.
+        return seconds.mask(two_parts, seconds / 60 + fraction.fillna(0)).to_numpy(), False
+    return seconds.to_numpy(), bool((two_parts | parts["s"].isna()).all())
 
 
 def _parts(text: pd.Series, pattern: str) -> pd.DataFrame:

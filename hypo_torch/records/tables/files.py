@@ -1,9 +1,5 @@
 """Text, Excel and Parquet files to data frames, for vitals and cases alike."""
 
-import csv
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,11 +13,9 @@ from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import tidy
 from hypo_torch.records.tables.headings import is_time
 from hypo_torch.records.tables.limits import MAX_CELLS, check_limit, check_shape, room_bytes
+from hypo_torch.records.tables.sources import TableFile, naming_faults, tables_in
 from hypo_torch.records.tables.text import distinct_headings, parse_text, read_text
 from hypo_torch.records.tables.workbook import workbook_text
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".xlsx", ".parquet")
-_FAULTS = (OSError, ValueError, EOFError, zlib.error, csv.Error, pa.ArrowException, pd.errors.ParserWarning)
 
 #: A table's file, or the table itself.
 Source: TypeAlias = Path | pd.DataFrame
@@ -33,64 +27,63 @@ def called(source: Source) -> str:
     return FRAME_NAME if isinstance(source, pd.DataFrame) else str(source)
 
 
-def table_name(path: Path) -> str | None:
-    """The file's name without its suffix; None if it is no table, or the lock of an open workbook."""
-    if path.name.startswith("~$"):
-        return None
-    return next((path.name[: -len(end)] for end in _SUFFIXES if path.name.lower().endswith(end)), None)
-
-
-def read_table(source: Source, settings: ReadSettings | None = None) -> pd.DataFrame:
+def read_table(source: Source | TableFile, settings: ReadSettings | None = None) -> pd.DataFrame:
     """Read a table without its title and empty rows. A ``.txt`` file of prose gives no columns.
 
     Columns that name a record, a subject or a group are text, and "" where missing.
     """
     settings = settings or ReadSettings()
     if isinstance(source, pd.DataFrame):
-        with naming_faults(Path(FRAME_NAME)):
-            return tidy(_flat_copy(source, settings), settings, settings.decimal_mark)
-    path, name = source, source.name.lower()
-    with naming_faults(path):
-        if name.endswith(".parquet"):
-            return tidy(_flat_copy(_read_parquet(path), settings), settings, settings.decimal_mark)
-        text = workbook_text(path, settings) if name.endswith(".xlsx") else read_text(path, settings)
-        return parse_text(text, settings, room_bytes(path), maybe_prose=name.endswith((".txt", ".txt.gz")))
+        with naming_faults(FRAME_NAME):
+            return tidy(flat_copy(source, settings), settings, settings.decimal_mark)
+    table = only_table(source) if isinstance(source, Path) else source
+    with naming_faults(table.file_name):
+        if table.ends_with(".parquet"):
+            return tidy(flat_copy(_read_parquet(table.path), settings), settings, settings.decimal_mark)
+        text = workbook_text(table.path, settings) if table.ends_with(".xlsx") else read_text(table, settings)
+        return parse_text(
+            text, settings, room_bytes(table.path), maybe_prose=table.ends_with(".txt", ".txt.gz")
+        )
 
 
-@contextmanager
-def naming_faults(path: Path) -> Iterator[None]:
-    """Turn what goes wrong in reading a table into an error that names the file."""
-    try:
-        yield
-    except HypoError as error:
-        raise HypoError(f"{path.name}: {error}") from error
-    except _FAULTS as error:
-        cause = str(getattr(error, "strerror", None) or error).strip().rstrip(".")
-        raise HypoError(
-            f"{path.name} is no readable table: {cause}.\nSave it as CSV with a heading for every column."
-        ) from error
+def only_table(path: Path) -> TableFile:
+    tables, _ = tables_in(path)
+    if len(tables) != 1:
+        raise HypoError(f"{path.name} holds {len(tables)} tables, not one.\nUnpack it, and name the table.")
+    return tables[0]
 
 
-def _read_parquet(path: Path) -> pd.DataFrame:
-    about, room = pq.read_metadata(path), room_bytes(path)
-    check_shape(about.num_rows, about.num_columns, room)
+def check_parquet(path: Path, room: int) -> tuple[list[str], list[str], int]:
+    """Its flat columns, those of them that hold text, and their size while that text is a dictionary."""
+    about = pq.read_metadata(path)
     groups = map(about.row_group, range(about.num_row_groups))
     chunks = [group.column(i) for group in groups for i in range(about.num_columns)]
     widths = {column.path: max(8, column.length) for column in about.schema}
     size = sum(max(c.total_uncompressed_size, widths[c.path_in_schema] * c.num_values) for c in chunks)
     check_limit(size, room, "bytes after expansion")
-    # One long string can stand in every row, so text stays a dictionary until it has been measured.
     flat = [field.name for field in about.schema.to_arrow_schema() if not pa.types.is_nested(field.type)]
-    texts = [c.path for c in about.schema if c.physical_type == "BYTE_ARRAY" and c.path in flat]
+    return flat, [c.path for c in about.schema if c.physical_type == "BYTE_ARRAY" and c.path in flat], size
+
+
+def text_bytes(table: pa.Table) -> int:
+    """What its dictionaries would take as plain text. One long string can stand in every row."""
+    chunks = [
+        chunk for column in table.columns if pa.types.is_dictionary(column.type) for chunk in column.chunks
+    ]
+    texts = [chunk for chunk in chunks if not pa.types.is_primitive(chunk.type.value_type)]
+    return sum(pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0 for chunk in texts)
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    about, room = pq.read_metadata(path), room_bytes(path)
+    check_shape(about.num_rows, about.num_columns, room)
+    flat, texts, size = check_parquet(path, room)
     table = pq.ParquetFile(path, read_dictionary=texts).read(flat)
-    for column in table.columns:
-        for chunk in column.chunks if pa.types.is_dictionary(column.type) else ():
-            size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-    check_limit(size, room, "bytes after expansion")
+    check_limit(size + text_bytes(table), room, "bytes after expansion")
     return table.to_pandas()
 
 
-def _flat_copy(frame: pd.DataFrame, settings: ReadSettings) -> pd.DataFrame:
+def flat_copy(frame: pd.DataFrame, settings: ReadSettings) -> pd.DataFrame:
     """A copy with text for headings, and with the index as a column if that is named or holds times."""
     check_shape(len(frame), frame.shape[1], MAX_CELLS)
     index = frame.index

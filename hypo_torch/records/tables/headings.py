@@ -3,21 +3,27 @@
 import re
 from collections.abc import Iterable, Sequence
 
-import pandas as pd
-
-from hypo_torch.records.channels.by_spelling import is_channel, plain
+from hypo_torch.records.channels.choice import Offered, is_vital, is_wave
+from hypo_torch.records.channels.meaning import plain
 from hypo_torch.records.settings import ReadSettings
 
 RECORD = ("record", "record_name", "record_id", "patientunitstayid", "caseid", "stay_id", "icustay_id")
 SUBJECT = ("subject", "subject_id", "patient", "patient_id", "uniquepid")
+#: Other databases' keys, which count where the table has none of those above.
+OTHER_STAYS = (
+    *("visit_detail_id", "hadm_id", "admission_id", "encounter_id", "hospitalization_id", "episode_id"),
+    *("visit_occurrence_id", "visit_id", "patienthealthsystemstayid", "op_id"),
+)
+OTHER_SUBJECTS = ("person_id", "participant_id", "pat_id", "pid", "mrn", "patient_number")
 #: The columns of a long table, which has a reading a row.
-NAME = ("name", "variable", "parameter", "signal", "channel", "vital", "measurement", "item", "itemid")
-VALUE = ("valuenum", "value", "reading")
-UNIT = ("unit", "units", "valueuom")
+NAME = ("name", "variable", "parameter", "signal", "channel", "vital", "measurement", "item")
+ITEM = ("itemid", "variableid", "code")
+VALUE = ("valuenum", "value", "reading", "numeric_value")
+UNIT = ("valueuom", "unit", "units", "uom")
 
 ELAPSED = ("elapsed", "elapsed_time", "offset", "observationoffset")
 EPOCH = ("epoch", "epoch_time", "unix", "unix_time", "unix_timestamp")
-CLOCK = ("datetime", "date_and_time", "timestamp", "charttime", "time", "date")
+CLOCK = ("datetime", "date_and_time", "time_and_date", "timestamp", "charttime", "time", "date")
 #: Seconds in each unit of time.
 UNIT_S = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
@@ -27,7 +33,14 @@ UNIT_S = {
 }
 
 _TIME_STEMS = {plain(key) for key in (*ELAPSED, *EPOCH, *CLOCK, "t")}
-_OTHERS = {plain(key) for key in (*RECORD, *SUBJECT, *NAME, *VALUE, "label", "group", "deathtime")}
+_KEYS = {plain(key) for key in (*RECORD, *SUBJECT, *OTHER_STAYS, *OTHER_SUBJECTS, "group")}
+_OTHERS = _KEYS | {plain(key) for key in (*NAME, *ITEM, *VALUE, "label", "deathtime")}
+#: PhysioBank's exports count samples, and give the time from one to the next as the column's unit.
+_SAMPLES = re.compile(rf"(?i)sample interval \((\d*\.?\d+) ?({'|'.join(UNIT_S)})\)")
+#: A column with one of these before its slash comes from VitalDB, whose times are seconds.
+VITALDB_TRACK = re.compile(
+    r"(?i)(solar ?8000|snuadc|intellivue|primus|bis|orchestra|ev1000|vigileo|vigilance|cardioq|bx50)\w*/"
+)
 _OF_CASES = re.compile(rf"(t0|event)({'|'.join(UNIT_S)})?")
 
 
@@ -40,9 +53,9 @@ def column_key(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
-def find_column(frame: pd.DataFrame, keys: Iterable[str]) -> str | None:
+def find_column(names: Iterable[str], keys: Iterable[str]) -> str | None:
     """The column for the first of ``keys`` that the table has, whatever its case, spaces and brackets."""
-    columns = {plain(name): name for name in reversed(frame.columns)}
+    columns = {plain(name): name for name in reversed(list(names))}
     return next((columns[plain(key)] for key in keys if plain(key) in columns), None)
 
 
@@ -52,6 +65,8 @@ def split_unit(name: str) -> tuple[str, float | None]:
     >>> split_unit("Elapsed time [min]"), split_unit("timeMs"), split_unit("Time (UTC)")
     (('elapsedtime', 60.0), ('time', 0.001), ('time', None))
     """
+    if samples := _SAMPLES.fullmatch(name):
+        return "elapsed", float(samples[1]) * UNIT_S[samples[2].lower()]
     name = re.sub(r"(?<=[a-z\d])(?=(Ms|S|Sec|Seconds|Min|Minutes)$)", " ", name)
     *stem, last = column_key(name).split("_")
     if last == "hr" and stem:
@@ -68,9 +83,10 @@ def is_time(name: str) -> bool:
     return stem in _TIME_STEMS or (not stem and unit_s is not None)
 
 
-def is_identifier(name: str) -> bool:
+def is_identifier(name: str, settings: ReadSettings) -> bool:
     """Whether the column stays text, so that the record 007 is not the record 7."""
-    return plain(name) in {plain(key) for key in (*RECORD, *SUBJECT, "group")}
+    named = (settings.columns.get(part) for part in ("record", "subject"))
+    return plain(name) in _KEYS or plain(name) in {plain(own) for own in named if own}
 
 
 def is_heading(cell: str, settings: ReadSettings) -> bool:
@@ -81,8 +97,9 @@ def is_heading(cell: str, settings: ReadSettings) -> bool:
         name in _OTHERS
         or is_time(cell)
         or bool(_OF_CASES.fullmatch(name))
-        or name == plain(settings.time_column or "")
-        or is_channel(cell, settings)
+        or name in {plain(own) for own in (settings.time_column, *settings.columns.values()) if own}
+        or is_vital(Offered(cell), settings)
+        or is_wave(Offered(cell), settings)
     )
 
 

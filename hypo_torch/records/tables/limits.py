@@ -4,11 +4,14 @@ from pathlib import Path
 
 from hypo_torch.errors import HypoError
 
+#: These four are for a table that is held whole.
 MAX_BYTES = 2**31
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 250_000_000
 MAX_LINE_BYTES = 2**20
+#: A table that is scanned may have any number of other rows.
+MAX_KEPT_ROWS = 1_000_000_000
 #: A workbook's XML is parsed about a hundred times slower than CSV.
 MAX_WORKBOOK_BYTES = 2**29
 MAX_SHEET_ROWS = 2**20
@@ -16,9 +19,14 @@ MAX_SHEET_ROWS = 2**20
 _MAX_EXPANSION, _FLOOR_BYTES = 100, 2**26
 
 
-def room_bytes(path: Path) -> int:
+def expansion_bytes(path: Path) -> int:
     """The most that this file may expand to."""
-    return min(MAX_BYTES, max(_FLOOR_BYTES, _MAX_EXPANSION * path.stat().st_size))
+    return max(_FLOOR_BYTES, _MAX_EXPANSION * path.stat().st_size)
+
+
+def room_bytes(path: Path) -> int:
+    """The most that this file may expand to, if it is to be held whole."""
+    return min(MAX_BYTES, expansion_bytes(path))
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -2,17 +2,17 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
 import warnings
 from contextlib import suppress
 from itertools import zip_longest
-from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.channels.units import is_unit
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import MISSING, decimal_mark, tidy
 from hypo_torch.records.tables.headings import UNIT_S, find_headings, is_heading, is_identifier
@@ -24,6 +24,7 @@ from hypo_torch.records.tables.limits import (
     check_shape,
     room_bytes,
 )
+from hypo_torch.records.tables.sources import TableFile
 
 #: The headings are sought in this many lines.
 HEAD_LINES = 100
@@ -37,21 +38,31 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NUMERAL = re.compile(r"[-+]?\d[-+\d.,e]*")
-_UNIT = re.compile(
-    rf"(?i)[(\[]?(mm ?hg|kpa|[br]pm|1?/min|%|[mu]v|years|kg|cm|-|hh:mm:ss\S*?|{'|'.join(UNIT_S)})[)\]]?"
-)
+_UNIT = re.compile(rf"(?i)[(\[]?(years|kg|cm|-|hh:mm:ss.*?|([\d.]+ )?({'|'.join(UNIT_S)}))[)\]]?")
 
 
-def read_text(path: Path, settings: ReadSettings) -> bytes:
-    """A plain or gzipped file as UTF-8, with a line feed ending each line."""
-    check_limit(path.stat().st_size, MAX_BYTES, "bytes")
-    room, buffer = room_bytes(path), io.BytesIO()
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        while block := stream.read(MAX_LINE_BYTES):
-            buffer.write(block)
-            check_limit(buffer.tell(), room, "bytes after expansion")
-    text = _as_utf8(buffer.getvalue(), settings.encoding)
+class TextForm(NamedTuple):
+    """How a table of text is laid out.
+
+    Attributes:
+        skipped_lines: How many come before its rows.
+        mark: Its decimal mark, where that is known.
+        commas: Whether it may have decimal commas, so that 1.234 could be a thousand and more.
+    """
+
+    separator: str
+    names: list[str]
+    skipped_lines: int
+    mark: str | None
+    commas: bool
+
+
+def read_text(table: TableFile, settings: ReadSettings) -> bytes:
+    """A whole table as UTF-8, with a line feed ending each line."""
+    check_limit(table.path.stat().st_size, MAX_BYTES, "bytes")
+    buffer = io.BytesIO()
+    buffer.writelines(table.blocks(MAX_LINE_BYTES, room_bytes(table.path)))
+    text = as_utf8(buffer.getvalue(), settings.encoding)
     if b"\r" in text:
         text = re.sub(rb"\r+\n?", b"\n", text)
     start = 0
@@ -62,7 +73,7 @@ def read_text(path: Path, settings: ReadSettings) -> bytes:
     return text.rstrip(b"\x1a\0")
 
 
-def _as_utf8(raw: bytes, encoding: str | None) -> bytes:
+def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
     if encoding is None and raw[:4].count(0) == 2:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
@@ -83,43 +94,59 @@ def parse_text(text: bytes, settings: ReadSettings, room: int, *, maybe_prose: b
     """Parse what ``read_text`` gave. With ``maybe_prose``, text that shows no table gives no columns."""
     stream = io.BytesIO(text)
     lines = [stream.readline() for _ in range(HEAD_LINES)]
+    if (form := text_form(lines, settings, maybe_prose=maybe_prose)) is None:
+        return pd.DataFrame()
+    check_shape(text.count(b"\n"), len(form.names), room)
+    identifiers = [name for name in form.names if is_identifier(name, settings)]
+    stream.seek(sum(map(len, lines[: form.skipped_lines])))
+    with warnings.catch_warnings():
+        # pandas only warns when it drops the cells that have no heading.
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        frame = pd.read_csv(
+            stream,
+            sep=form.separator,
+            names=form.names,
+            decimal="," if form.commas else ".",
+            dtype=dict.fromkeys(form.names if form.mark == form.separator else identifiers, str),
+            na_values={name: [""] if name in identifiers else MISSING for name in form.names},
+            keep_default_na=False,
+            skipinitialspace=form.separator != "\t",
+            index_col=False,
+            low_memory=False,
+        )
+    return tidy(frame, settings, form.mark, doubt_points=form.commas)
+
+
+def text_form(lines: list[bytes], settings: ReadSettings, *, maybe_prose: bool = False) -> TextForm | None:
+    """The form that the first lines show; with ``maybe_prose``, None if they show no table."""
     separator, rows = _split([line.decode() for line in lines], settings)
     at, known = find_headings(rows, settings)
     below = [cell for cell in (rows[at + 1] if at + 1 < len(rows) else []) if cell]
     names = rows[at]
     heads_numbers = any(map(_NUMERAL.fullmatch, below)) and not any(map(_NUMERAL.fullmatch, names))
     if maybe_prose and known < (1 if heads_numbers else 2):
-        return pd.DataFrame()
+        return None
     if not any(names):
         raise ValueError("it is empty")
-    if set(below) - {"-"} and all(map(_UNIT.fullmatch, below)):
+    if _are_units(below):
         at += 1
         pairs = zip_longest(names, rows[at], fillvalue="")
-        names = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
-    check_shape(text.count(b"\n"), len(names), room)
-    names = distinct_headings(names, settings)
-
+        names = [f"{name} ({_unbracketed(unit)})" if unit.strip("-") else name for name, unit in pairs]
     mark = settings.decimal_mark or decimal_mark(cell for row in rows[at + 1 :] for cell in row)
     # Semicolons suggest decimal commas, so 1.234 must reach tidy as text and not as a number.
     commas = separator != "," and (mark == "," or (separator == ";" and mark is None))
-    identifiers = list(filter(is_identifier, names))
-    stream.seek(sum(map(len, lines[: at + 1])))
-    with warnings.catch_warnings():
-        # pandas only warns when it drops the cells that have no heading.
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        frame = pd.read_csv(
-            stream,
-            sep=separator,
-            names=names,
-            decimal="," if commas else ".",
-            dtype=dict.fromkeys(names if mark == separator else identifiers, str),
-            na_values={name: [""] if name in identifiers else MISSING for name in names},
-            keep_default_na=False,
-            skipinitialspace=separator != "\t",
-            index_col=False,
-            low_memory=False,
-        )
-    return tidy(frame, settings, mark, doubt_points=commas)
+    return TextForm(separator, distinct_headings(names, settings), at + 1, mark, commas)
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row holds no number, and units that we know in half of its cells or more."""
+    others = [cell for cell in cells if not (_UNIT.fullmatch(cell) or is_unit(cell))]
+    numeric = any(re.match(r"[-+\[.,]*\d", cell) for cell in others)
+    return bool(set(cells) - {"-", *others}) and 2 * len(others) <= len(cells) and not numeric
+
+
+def _unbracketed(unit: str) -> str:
+    return unit[1:-1] if unit[0] + unit[-1] in ("()", "[]") else unit
 
 
 def _split(lines: list[str], settings: ReadSettings) -> tuple[str, list[list[str]]]:

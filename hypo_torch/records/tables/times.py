@@ -1,5 +1,6 @@
 """A table's time column to seconds from each record's start."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -8,17 +9,32 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels.by_spelling import listing, plain
+from hypo_torch.records.channels.choice import listing
+from hypo_torch.records.channels.meaning import plain
 from hypo_torch.records.record import MAX_DURATION_S
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
-from hypo_torch.records.tables.dates import clock_times, day_seconds
-from hypo_torch.records.tables.headings import CLOCK, ELAPSED, EPOCH, UNIT_S, find_column, is_time, split_unit
+from hypo_torch.records.tables.dates import (
+    are_serial_dates,
+    clock_times,
+    day_seconds,
+    serial_dates,
+    serial_seconds,
+)
+from hypo_torch.records.tables.headings import (
+    CLOCK,
+    ELAPSED,
+    EPOCH,
+    UNIT_S,
+    VITALDB_TRACK,
+    find_column,
+    is_time,
+    split_unit,
+)
 
 _DAY_S = 86_400
 #: Seconds since 1970 from 1973 to 5138. Milliseconds lie above this range, and any stay's length below it.
 _EPOCH_S = (1e8, 1e11)
-_VITALDB_DEVICES = ("solar8000/", "snuadc/")
 
 
 @dataclass(frozen=True)
@@ -51,11 +67,11 @@ class Times:
         return time, start, zero_s
 
 
-def time_columns(frame: pd.DataFrame, settings: ReadSettings) -> list[str]:
+def time_columns(names: Collection[str], settings: ReadSettings) -> list[str]:
     """The columns that can give the time, the preferred one first."""
     if settings.time_column:
-        return [name for name in frame.columns if name == settings.time_column] or [
-            name for name in frame.columns if plain(name) == plain(settings.time_column)
+        return [name for name in names if name == settings.time_column] or [
+            name for name in names if plain(name) == plain(settings.time_column)
         ]
     order = ["", *(plain(key) for key in (*ELAPSED, *EPOCH, *CLOCK[:-1], "t", "date"))]
 
@@ -63,11 +79,12 @@ def time_columns(frame: pd.DataFrame, settings: ReadSettings) -> list[str]:
         stem, unit_s = split_unit(name)
         return unit_s is None, order.index(stem) if unit_s is None else 0
 
-    return sorted(filter(is_time, frame.columns), key=rank)
+    return sorted(filter(is_time, names), key=rank)
 
 
-def read_times(frame: pd.DataFrame, settings: ReadSettings) -> Times:
-    names = time_columns(frame, settings)
+def read_times(frame: pd.DataFrame, settings: ReadSettings, *, slow: bool = False) -> Times:
+    """``slow`` says that the rows are readings of vitals, and so cannot be milliseconds apart."""
+    names = time_columns(frame.columns, settings)
     if not names:
         raise HypoError(
             f"no time column among {listing(list(frame.columns))}.\n"
@@ -81,19 +98,37 @@ def read_times(frame: pd.DataFrame, settings: ReadSettings) -> Times:
         raise HypoError(
             f"each of {listing(names)} could be the time.\nName the one that is with data.time_column=NAME."
         )
-    column = frame[names[0]]
+    column, day = frame[names[0]], find_column(frame, ["date"])
+    date = frame[day] if day and day != names[0] else None
     if column.dtype.kind == "m":
         return Times("elapsed", column.dt.total_seconds().to_numpy())
     sample = column.dropna()[:100].astype("string")
     if column.dtype.kind != "M" and 2 * numbers(sample)[1].sum() <= len(sample):
-        vitaldb = any(name.lower().startswith(_VITALDB_DEVICES) for name in frame.columns)
-        return _from_numbers(column, settings.time_unit, vitaldb)
-    if np.isnan(day_seconds(sample)[0]).all():
+        values = numbers(column)[0]
+        if date is not None and date.dtype.kind in "if" and np.nanmax(values, initial=0) <= 1:
+            return Times("clock", serial_dates(np.floor(numbers(date)[0]) + values))
+        if settings.time_unit == "excel" and not are_serial_dates(values):
+            return Times("elapsed", serial_seconds(values))
+        if _are_dates(values, names[0], settings.time_unit, slow):
+            return Times("clock", serial_dates(values))
+        return _from_numbers(column, settings.time_unit, any(map(VITALDB_TRACK.match, frame.columns)))
+    if column.dtype.kind == "M" or np.isnan(day_seconds(sample)[0]).all():
         return Times("clock", clock_times(column, settings.day_first, lenient=True))
-    if (date := find_column(frame, ["date"])) and date != column.name:
-        days = clock_times(frame[date], settings.day_first, lenient=True).astype("datetime64[D]")
+    if date is not None:
+        days = clock_times(date, settings.day_first, lenient=True).astype("datetime64[D]")
         return Times("clock", days + (day_seconds(column)[0] * 1e6).round().astype("timedelta64[us]"))
     return _from_colons(column, settings.time_unit)
+
+
+def _are_dates(values: np.ndarray, name: str, unit: str | None, slow: bool) -> bool:
+    """Whether these numbers are Excel's dates: by a setting, by the heading, or as nothing else could be."""
+    stem, unit_s = split_unit(name)
+    if unit or unit_s or not are_serial_dates(values):
+        return unit == "excel"
+    # In any other unit, such steps would be too short for vitals or such a start too late for a stay.
+    steps = np.diff(np.unique(values[~np.isnan(values)]))
+    fine = slow and len(steps) > 0 and np.median(steps) < 0.05
+    return "date" in stem or (stem in map(plain, CLOCK) and bool(fine))
 
 
 def _from_numbers(column: pd.Series, unit: str | None, vitaldb: bool) -> Times:
@@ -112,7 +147,7 @@ def _from_numbers(column: pd.Series, unit: str | None, vitaldb: bool) -> Times:
         else:
             raise HypoError(
                 f"the column {column.name} holds numbers with no unit.\n"
-                "Set data.time_unit to ms, s, min, h, epoch_s or epoch_ms."
+                "Set data.time_unit to ms, s, min, h, epoch_s, epoch_ms or excel."
             )
     # Hours such as 0.016667 stand for whole seconds, and must not slip into the minute before.
     seconds = values * unit_s

@@ -1,95 +1,233 @@
-"""The vitals of a wide or a long table as columns of numbers, with pressures in mmHg."""
+"""A table of vitals to its stays: one, or one for each key."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels.by_spelling import (
-    MMHG_PER_KPA,
-    find_vitals,
-    has_vitals,
-    is_pressure,
-    pressure_unit,
-)
+from hypo_torch.records.channels.choice import Offered, is_named, listing
+from hypo_torch.records.channels.numerics import Series, kpa_doubt
+from hypo_torch.records.channels.units import mmhg_in, pressure_unit
+from hypo_torch.records.record import VITALS, is_pressure
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.cells import numbers
-from hypo_torch.records.tables.headings import NAME, UNIT, VALUE, find_column, is_identifier, is_time
-from hypo_torch.records.tables.limits import MAX_COLUMNS, check_limit
-
-#: In kPa, arterial pressures lie in this range. In mmHg, no patient lives in it for long.
-_KPA_RANGE = (4, 35)
-#: No vital comes near this, and far larger numbers would overflow float32.
-_MAX_READING = 1e6
+from hypo_torch.records.tables.layout import Layout
+from hypo_torch.records.tables.mixing import APART_MMHG, Grouping, repeated_hour
+from hypo_torch.records.tables.parsed import ParsedStay
+from hypo_torch.records.tables.row_channels import RowChannel, row_channels
+from hypo_torch.records.tables.times import read_times
 
 
-@dataclass(frozen=True)
-class TableVitals:
-    """A value or NaN for each row and vital.
+class _Readings(NamedTuple):
+    """One channel of one stay."""
 
-    Attributes:
-        names: Every channel in the table, used or not.
-        channels: The table's name for each vital.
-        unreadable: For each of those names, the rows whose cell is no number.
+    offered: Offered
+    rows: np.ndarray
+    time_s: np.ndarray
+    values: np.ndarray
+
+    def at(self, index: np.ndarray) -> "_Readings":
+        return _Readings(self.offered, self.rows[index], self.time_s[index], self.values[index])
+
+
+def vitals_stays(
+    frame: pd.DataFrame, layout: Layout, settings: ReadSettings, all_names: Sequence[str] = ()
+) -> Iterator[ParsedStay]:
+    """Raises ``HypoError`` for a fault that concerns them all. A stay with no key has no name yet.
+
+    Args:
+        all_names: The channels of the whole table, if ``frame`` holds only some of its rows.
     """
-
-    names: tuple[str, ...]
-    channels: dict[str, str]
-    values: dict[str, np.ndarray]
-    unreadable: dict[str, np.ndarray]
-
-
-def long_columns(frame: pd.DataFrame, settings: ReadSettings) -> tuple[str, str] | None:
-    """The columns of names and of values, if the table has a reading a row."""
-    name, value = find_column(frame, (*NAME[:-1], "label", NAME[-1])), find_column(frame, VALUE)
-    return (name, value) if name and value and not has_vitals(list(frame.columns), settings) else None
+    table = _VitalsTable(frame, layout, settings, all_names)
+    for number, (name, subjects) in enumerate(table.keys):
+        try:
+            yield table.stay(number, name, subjects)
+        except HypoError as error:
+            yield ParsedStay(name, refusal=str(error))
 
 
-def read_vitals(frame: pd.DataFrame, settings: ReadSettings) -> TableVitals:
-    if long := long_columns(frame, settings):
-        labels = frame[long[0]].convert_dtypes().astype("string").fillna("")
-        codes = labels.str.lower().factorize()[0]
-        names = tuple(labels.iloc[np.unique(codes, return_index=True)[1]])
-        check_limit(len(names), 10 * MAX_COLUMNS, "channels")
-        readings, bad = numbers(frame[long[1]])
-    else:
-        names = tuple(name for name in frame.columns if not is_identifier(name) and not is_time(name))
-    stated = _row_units(frame)
-    channels, values, unreadable, unitless = {}, {}, {}, {}
-    for vital, i in find_vitals(names, settings).items():
-        name = channels[vital] = names[i]
-        if long:
-            column, unreadable[name] = np.where(codes == i, readings, np.nan), bad & (codes == i)
-        else:
-            column, unreadable[name] = numbers(frame[name])
-        # Monitors write zero or less for no reading.
-        column = np.where((column > 0) & (column < _MAX_READING), column, np.nan)
-        if is_pressure(vital):
-            unit = pressure_unit(name)
-            units = np.where(stated == "", pressure_unit(settings.pressure_unit or ""), stated)
-            if not unit:
-                unitless[name] = column[(units == "") & ~np.isnan(column)]
-            column = np.where((unit or units) == "kpa", column * MMHG_PER_KPA, column)
-        values[vital] = column.astype(np.float32)
-    _question_kpa({name: column for name, column in unitless.items() if len(column)})
-    return TableVitals(names, channels, values, unreadable)
+class _VitalsTable:
+    """The columns of a table, converted and sorted by stay once for all of its stays."""
+
+    def __init__(
+        self, frame: pd.DataFrame, layout: Layout, settings: ReadSettings, all_names: Sequence[str]
+    ) -> None:
+        self._layout, self._settings = layout, settings
+        self._times = read_times(frame, settings, slow=True)
+        channels, names = row_channels(frame, layout, settings)
+        self._names = tuple(all_names or names)
+        # One that the settings name may be absent from a stay, though not from the whole table.
+        self._named = [own for own in map(layout.offered, self._names) if is_named(own, settings, VITALS)]
+        self._question_kpa(channels)
+        stay, self.keys = _stays(frame, layout, settings)
+        self._timed = ~np.isnan(self._times.values)
+        self._wanted = np.full(len(frame), layout.name is None)
+        for channel in channels:
+            self._wanted[channel.rows] = self._wanted[channel.unreadable] = True
+        self._rows = _by_stay(stay, np.arange(len(frame)), len(self.keys))
+        self._channels = [
+            (
+                own,
+                _by_stay(stay, own.rows, len(self.keys)),
+                np.bincount(stay[own.unreadable], minlength=len(self.keys)),
+            )
+            for own in channels
+        ]
+        self._time_s = np.full(len(frame), np.nan)
+        keys = (layout.record, layout.stay, layout.subject, layout.name, layout.value, *layout.times)
+        asked = not settings.columns.get("record") or layout.record is not None
+        self._grouping = Grouping(frame, [name for name in frame.columns if asked and name not in keys])
+
+    def stay(self, number: int, name: str, subjects: list[str]) -> ParsedStay:
+        rows = self._rows[number]
+        self._check_keys(name, subjects, len(rows))
+        subject, wanted = subjects[0] if subjects else "", rows[self._wanted[rows]]
+        rows = wanted if self._layout.is_meds and len(wanted) else rows
+        timed, wanted_timed = rows[self._timed[rows]], wanted[self._timed[wanted]]
+        if not len(timed):
+            raise HypoError("none of its rows has a time.\nFill in the time column.")
+        untimed = len(wanted) - len(wanted_timed)
+        damage = [f"{untimed} rows have no readable time."] if untimed else []
+        self._time_s[timed], start, zero_s = self._times.of_record(timed)
+        steps_s = np.diff(np.unique(self._time_s[wanted_timed]))
+        duration_s = self._time_s[timed].max() + (np.median(steps_s) if len(steps_s) else self._times.step_s)
+
+        filed = []
+        for channel, by_stay, unreadable in self._channels:
+            if unreadable[number]:
+                damage.append(f"{unreadable[number]} values of {channel.offered.name} are not numbers.")
+            if len(own := by_stay[number]) and len(own := own[self._timed[channel.rows[own]]]):
+                at = channel.rows[own]
+                filed.append(_Readings(channel.offered, at, self._time_s[at], channel.values[own]))
+        channels = self._on_one_clock(filed, start, damage)
+        present = {own.offered.name for own in channels}
+        absent = [own for own in self._named if own.name not in present]
+        return ParsedStay(
+            name,
+            subject,
+            float(duration_s),
+            start,
+            zero_s,
+            (*(own.offered for own in channels), *absent),
+            [Series(own.time_s, own.values) for own in channels]
+            + [Series(np.empty(0), np.empty(0))] * len(absent),
+            self._names,
+            tuple(damage),
+            whole=name if self._layout.is_eicu else "",
+        )
+
+    def _check_keys(self, name: str, subjects: list[str], rows: int) -> None:
+        if not name and self._layout.record:
+            raise HypoError(f"{rows} rows name no record.\nFill in the record column.")
+        if "/" in name or "\\" in name or not name.isprintable():
+            raise HypoError("its name cannot be a file's name.\nTake the slashes and control characters out.")
+        if len(subjects) > 1:
+            raise HypoError(
+                f"it has several subjects: {listing(subjects[:3])}.\n"
+                "Give each stay its own name in a record column."
+            )
+
+    def _on_one_clock(
+        self, filed: list[_Readings], start: datetime | None, damage: list[str]
+    ) -> list[_Readings]:
+        """Sort each channel by time. What could only be averaged is refused, or left out and reported."""
+        in_order = [(np.diff(own.time_s) > 0).all() for own in filed]
+        channels = [own if done else _sorted(own) for own, done in zip(filed, in_order, strict=True)]
+        if self._grouping and channels and (column := self._grouping.column([own[1:] for own in channels])):
+            raise HypoError(
+                f"the column {column} sorts its rows into series that overlap in time, as those of several "
+                f"patients do.\nSet data.columns.record={column} to part them"
+                + ("." if self._layout.record else ", or data.columns.record=none if they are one patient's.")
+            )
+        if all(in_order):
+            return channels
+        hours = (repeated_hour(own.time_s, own.values, start) for own in filed) if start else iter(())
+        if start and (hour := next(filter(None, hours), None)):
+            damage.append(
+                f"The hour from {start + timedelta(seconds=hour[0]):%Y-%m-%d %H:%M} comes twice, as when "
+                "clocks go back. It is left out, and later times lie an hour too early.\n"
+                "Give times in UTC, or with their zone."
+            )
+            channels = [own.at((own.time_s < hour[0]) | (own.time_s >= hour[1])) for own in channels]
+        return [self._without_clashes(own, damage) for own in channels]
+
+    def _without_clashes(self, channel: _Readings, damage: list[str]) -> _Readings:
+        same = np.diff(channel.time_s) == 0
+        vital = channel.offered.meaning.vital
+        if not same.any() or not (
+            is_pressure(vital) if vital else is_named(channel.offered, self._settings, ["map"])
+        ):
+            return channel
+        first = np.flatnonzero(np.r_[True, ~same])
+        counts = np.diff(first, append=len(channel.time_s))
+        unit = pressure_unit(channel.offered.stated_unit) or self._settings.pressure_unit or "mmHg"
+        clash = (channel.values[first + counts - 1] - channel.values[first]) * mmhg_in(unit) > APART_MMHG
+        if not clash.any():
+            return channel
+        # Many readings at each time come from a clock that is coarser than the monitor.
+        coarse = np.median(counts) > 2
+        damage.append(
+            f"At {clash.sum()} times, {channel.offered.name} has readings over {APART_MMHG} mmHg apart, "
+            f"which are {'averaged' if coarse else 'left out'}.\n"
+            "If they are several patients', set data.columns.record. If clocks went back, give times in UTC."
+        )
+        return channel if coarse else channel.at(~clash.repeat(counts))
+
+    def _question_kpa(self, channels: Sequence[RowChannel]) -> None:
+        unitless = {
+            own.offered.name: own.values
+            for own in channels
+            if is_pressure(own.offered.meaning.vital or "") and not own.offered.stated_unit
+        }
+        if self._settings.pressure_unit is None and (doubt := kpa_doubt(unitless)):
+            raise HypoError(doubt)
 
 
-def _row_units(frame: pd.DataFrame) -> np.ndarray:
-    """The unit of pressure that each row states, or a single "" if there is no column for it."""
-    if not (name := find_column(frame, UNIT)):
-        return np.array([""])
-    codes, units = frame[name].factorize()
-    return np.array([*(pressure_unit(str(unit)) for unit in units), ""])[codes]
+def _sorted(channel: _Readings) -> _Readings:
+    """A repeated reading counts once; differing ones of one time all stay, the lowest first."""
+    channel = channel.at(np.lexsort([channel.values, channel.time_s]))
+    return channel.at(np.r_[True, (np.diff(channel.time_s) != 0) | (np.diff(channel.values) != 0)])
 
 
-def _question_kpa(pressures: dict[str, np.ndarray]) -> None:
-    low, high = _KPA_RANGE
-    if pressures and all((column < high).mean() >= 0.95 for column in pressures.values()):
-        for name, column in pressures.items():
-            if (typical := np.median(column)) >= low:
-                raise HypoError(
-                    f"{name} is about {typical:.3g} and has no unit, so it looks like kPa.\n"
-                    "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
-                )
+def _by_stay(stay: np.ndarray, rows: np.ndarray, stays: int) -> list[np.ndarray]:
+    """For each stay, the positions in ``rows`` of its own, as filed."""
+    order = stay[rows].argsort(kind="stable")
+    edges = np.r_[0, np.bincount(stay[rows], minlength=stays).cumsum()].tolist()
+    return [order[first:last] for first, last in pairwise(edges)]
+
+
+def _stays(
+    frame: pd.DataFrame, layout: Layout, settings: ReadSettings
+) -> tuple[np.ndarray, list[tuple[str, list[str]]]]:
+    """Each row's stay, and each stay's name and subjects."""
+    (key, keys), (subject, subjects) = (
+        _coded(frame, name) for name in (layout.record or layout.stay, layout.subject)
+    )
+    pair, pairs = pd.factorize(key * len(subjects) + subject)
+    found = [(keys[own // len(subjects)], subjects[own % len(subjects)]) for own in pairs.tolist()]
+    holders: dict[str, list[str]] = {}
+    for name, holder in found:
+        holders.setdefault(name, []).extend([holder] if holder else [])
+    stays: dict[str, list[str]] = {}
+    stay_of_pair = []
+    for name, holder in found:
+        own = sorted(holders[name])
+        # Another database's key may count each subject's stays from 1. With none, a subject is a stay.
+        if not (layout.record or settings.columns.get("record")):
+            if len(own) > 1:
+                name, own = "_".join(filter(None, [holder, name])), [holder] if holder else []
+            name = name or "".join(own)
+        stays.setdefault(name, own)
+        stay_of_pair.append(name)
+    numbers = {name: number for number, name in enumerate(stays)}
+    return np.array([numbers[name] for name in stay_of_pair])[pair], list(stays.items())
+
+
+def _coded(frame: pd.DataFrame, column: str | None) -> tuple[np.ndarray, list[str]]:
+    if column is None:
+        return np.zeros(len(frame), np.int64), [""]
+    codes, cells = frame[column].factorize()
+    return codes.astype(np.int64), list(cells)

@@ -1,123 +1,125 @@
-"""A table with a row a sample of ECG or pressure, to a record of waveforms."""
+"""A table with a row a sample of ECG or pressure, to one stay."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
 from datetime import datetime
-from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels.by_spelling import channel_in, converted, find_waveforms, has_vitals, listing
-from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import (
-    MAX_VITAL_FS,
-    MAX_WAVEFORM_FS,
-    MIN_WAVEFORM_FS,
-    Channel,
-    Kind,
-    Readings,
-    Record,
-)
+from hypo_torch.records.channels.choice import Offered, is_doubtful, is_named, is_vital, is_wave, listing
+from hypo_torch.records.channels.numerics import Series
+from hypo_torch.records.record import MAX_VITAL_FS, MAX_WAVEFORM_FS, MIN_WAVEFORM_FS
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
-from hypo_torch.records.tables.files import table_name
-from hypo_torch.records.tables.headings import RECORD, SUBJECT, find_column
-from hypo_torch.records.tables.record import TableNumerics
+from hypo_torch.records.tables.headings import RECORD, VITALDB_TRACK, find_column
+from hypo_torch.records.tables.layout import Layout
+from hypo_torch.records.tables.parsed import ParsedStay
 from hypo_torch.records.tables.times import read_times
-from hypo_torch.records.tables.vitals import read_vitals
 
 #: How far a time may lie from its sample, in samples. Times are often rounded to milliseconds.
 _JITTER = 0.3
-#: A shorter gap is not worth stepping over.
-_LEAST_GAP_S = 60
 #: An arterial pressure that stays in this range is likelier in kPa than in mmHg.
 _LIKE_KPA = (3, 30)
-_UNIT = re.compile(r"[\[(_ ]\s*(mm ?Hg|kPa|cmH2O|[muµ]?V)\s*[\])]?$", re.IGNORECASE)
 
 
-@dataclass(frozen=True, eq=False)
-class TableWaveforms:
-    """Samples are read again when needed, since a cohort's tables do not fit in memory together."""
-
-    load: Callable[[], tuple[np.ndarray, list[np.ndarray]]]
-    channels: tuple[Channel, ...]
-    runs_s: list[tuple[float, float]]
-    damage: list[str]
-    start_s: float = 0.0
-
-    def stretches(self) -> list[tuple[float, float]]:
-        return self.runs_s
-
-    def read(self, ranges: Sequence[tuple[int, int]], problems: list[str]) -> list[np.ndarray]:
-        problems.extend(problem for problem in self.damage if problem not in problems)
-        sample, columns = _loaded(self)
-        outs = [np.full(max(last - first, 0), np.nan, np.float32) for first, last in ranges]
-        for out, column, (first, last) in zip(outs, columns, ranges, strict=True):
-            rows = slice(*np.searchsorted(sample, [first, last]))
-            out[sample[rows] - first] = column[rows]
-        return outs
+def wave_columns(layout: Layout, settings: ReadSettings) -> list[str]:
+    return [] if layout.name else [name for name in layout.channels if is_wave(Offered(name), settings)]
 
 
-@lru_cache(maxsize=1)
-def _loaded(waveforms: TableWaveforms) -> tuple[np.ndarray, list[np.ndarray]]:
-    return waveforms.load()
-
-
-def open_waveform_table(
-    path: Path, frame: pd.DataFrame, settings: ReadSettings, reread: Callable[[], pd.DataFrame]
-) -> Record | None:
-    """Describe a table of waveforms; None if it is some other table. ``reread`` gives ``frame`` again."""
-    names = list(frame.columns)
-    try:
-        kinds = find_waveforms(names, ["mmHg"] * len(names), settings)
-    except HypoError:
+def waveform_stay(frame: pd.DataFrame, layout: Layout, settings: ReadSettings) -> ParsedStay | None:
+    """The table's one stay, which has no name unless a key gives it one; None if it is some other table."""
+    waves = [
+        name for name in wave_columns(layout, settings) if np.isfinite(numbers(frame[name])[0]).sum() > 1
+    ]
+    if not waves:
         return None
-    kinds = {i: kind for i, kind in kinds.items() if np.isfinite(numbers(frame[names[i]])[0]).sum() > 1}
-    if not kinds:
-        return None
+    name, subject = (
+        _only(frame, layout.record or layout.stay, "records"),
+        _only(frame, layout.subject, "subjects"),
+    )
     try:
         grid = _grid(frame, settings)
     except _NoRate as error:
-        # Tables of vitals have such names too: ABP for a mean pressure, or ECG_HR.
-        signs_of_vitals = error.slow, has_vitals(names, settings), "ecg" not in kinds.values()
-        if sum(signs_of_vitals) >= 2:
+        # Tables of vitals have such names too: ABP for a mean pressure, or ECG for the rhythm.
+        vitals = any(is_vital(Offered(own), settings) for own in layout.channels)
+        no_lead = all(
+            Offered(own).meaning.quantity != "ecg" and not is_named(Offered(own), settings, ["ecg"])
+            for own in waves
+        )
+        if error.slow + vitals + no_lead >= 2:
             return None
         raise
-    fs, rows, sample, start = grid
 
-    units = {names[i]: _unit(frame[names[i]], kind, settings) for i, kind in kinds.items()}
-    # Only now is it known whether a pressure is in a unit that we can use.
-    kinds = find_waveforms(list(units), [converted(unit)[0] for unit in units.values()], settings)
-    channels = tuple(channel_in(n, kinds[i], fs, unit) for i, (n, unit) in enumerate(units.items()))
-
-    def load() -> tuple[np.ndarray, list[np.ndarray]]:
-        again = reread()
-        grid = _grid(again, settings)
-        columns = [numbers(again[name])[0][grid.rows] * converted(unit)[1] for name, unit in units.items()]
-        return grid.sample, [column.astype(np.float32) for column in columns]
-
-    breaks = np.flatnonzero(np.diff(sample) > _LEAST_GAP_S * fs)
-    edges = zip(sample[np.r_[0, breaks + 1]] / fs, (sample[np.r_[breaks, -1]] + 1) / fs, strict=True)
-    damage = [f"{len(frame) - len(rows)} rows have no time of their own."] if len(rows) < len(frame) else []
-    damage += [
-        f"{n} values of {name} are not numbers." for name in units if (n := numbers(frame[name])[1].sum())
-    ]
-    name = _only(frame, RECORD) or table_name(path) or path.stem
-    return Record(
-        name,
-        _only(frame, SUBJECT) or subject_of(name, path.parent),
-        float(sample[-1] + 1) / fs,
-        (path,),
-        start,
-        TableWaveforms(load, channels, list(edges), damage),
-        _vitals(frame.drop(columns=list(units)).iloc[rows], sample / fs, settings),
-        channel_names=tuple(names),
+    lost = len(frame) - len(grid.rows)
+    damage, channels = [f"{lost} rows have no time of their own."] if lost else [], []
+    for column in layout.channels:
+        if column in waves or is_vital(Offered(column), settings) or is_doubtful(Offered(column)):
+            values, unreadable = numbers(frame[column])
+            damage += [f"{unreadable.sum()} values of {column} are not numbers."] if unreadable.any() else []
+            values = values[grid.rows].astype(np.float32)
+            if (known := np.isfinite(values)).any():
+                channels.append(
+                    _channel(column, grid.sample[known], values[known], grid.fs, column in waves, settings)
+                )
+    offered, series = zip(*channels, strict=True) if channels else ((), ())
+    duration_s = float(grid.sample[-1] + 1) / grid.fs
+    return ParsedStay(
+        name, subject, duration_s, grid.start, 0.0, offered, series, tuple(layout.channels), tuple(damage)
     )
+
+
+def _channel(
+    name: str, sample: np.ndarray, values: np.ndarray, fs: float, wave: bool, settings: ReadSettings
+) -> tuple[Offered, Series]:
+    """A column at its own rate, which is lower than the table's if it fills only some of the rows."""
+    steps = np.diff(sample)
+    # Among a few samples, a long step is a gap.
+    step = int(np.quantile(steps, 0.75, method="higher")) if len(steps) >= MIN_WAVEFORM_FS else 1
+    channel = Offered(name, fs=fs / step)
+    if not wave:
+        stride = max(1, int(len(sample) * fs / (np.ptp(sample) + fs) // MAX_VITAL_FS))
+        # A reading that is carried forward from row to row is no wave, whatever its name.
+        carried = np.count_nonzero(np.diff(values)) <= MAX_VITAL_FS * np.ptp(sample) / fs
+        return channel._replace(fs=0.0) if carried and not is_doubtful(channel) else channel, Series(
+            sample[::stride] / fs, values[::stride]
+        )
+    if channel.fs >= MIN_WAVEFORM_FS and step > 1:
+        if not (steps % step).any():
+            sample = sample // step * step
+        else:  # Its samples lie between the table's. Each stands until the next, so none comes early.
+            lengths = np.append(np.where(steps <= step + 1, steps, 1), 1)
+            firsts = np.cumsum(lengths) - lengths
+            sample, values = (
+                (sample - firsts).repeat(lengths) + np.arange(lengths.sum()),
+                values.repeat(lengths),
+            )
+            channel = channel._replace(fs=fs)
+    if not channel.stated_unit and (channel.meaning.is_line or is_named(channel, settings, ["abp"])):
+        channel = channel._replace(unit=settings.pressure_unit or _likely_unit(name, values))
+    return channel, Series(sample / fs, values)
+
+
+def _likely_unit(name: str, values: np.ndarray) -> str:
+    """A pressure with no unit is in mmHg, unless it looks otherwise."""
+    # An open line reads about zero in either unit.
+    values = values[values > _LIKE_KPA[0]]
+    if len(values) and np.quantile(values, 0.99) < _LIKE_KPA[1]:
+        raise HypoError(
+            f"{name} has no unit, and its values, near {np.median(values):.3g}, look like kPa.\n"
+            "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
+        )
+    return "mmHg"
+
+
+def _only(frame: pd.DataFrame, column: str | None, what: str) -> str:
+    values = sorted(set(frame[column].unique()) - {""}) if column else []
+    if len(values) > 1:
+        raise HypoError(
+            f"its waveforms have several {what}: {listing(values[:3])}.\nGive each a file of its own."
+        )
+    return "".join(values)
 
 
 class _Grid(NamedTuple):
@@ -144,10 +146,17 @@ def _grid(frame: pd.DataFrame, settings: ReadSettings) -> _Grid:
         if settings.fs is None:
             raise _NoRate(f"its waveforms have no rate: {error}", slow=False) from error
         return _row_by_row(frame, settings.fs, None)
-    time_s, rows = np.unique(time_s, return_index=True)
-    time_s, rows = time_s[np.isfinite(time_s)], rows[np.isfinite(time_s)]
+    timed = np.flatnonzero(np.isfinite(time_s))
+    if (
+        settings.fs is None
+        and 1 < len(timed) <= 3 < len(frame)
+        and any(map(VITALDB_TRACK.match, frame.columns))
+    ):
+        return _of_track(frame, time_s[timed], frame.index.to_numpy()[timed])
+    time_s, rows = np.unique(time_s[timed], return_index=True)
+    rows = timed[rows]
     if settings.fs is not None and len(rows) < len(frame) / 2 and not find_column(frame, RECORD):
-        # VitalDB's tracks give only their first and last times, and some clocks only whole seconds.
+        # Some clocks give only whole seconds.
         return _row_by_row(frame, settings.fs, start)
     steps_s = np.diff(time_s)
     if not len(steps_s) or np.median(steps_s) > 1.001 / MIN_WAVEFORM_FS:
@@ -164,6 +173,19 @@ def _grid(frame: pd.DataFrame, settings: ReadSettings) -> _Grid:
         "its times are not evenly spaced.\n"
         "Resample it; or, if its rows are evenly spaced, remove the time column and set data.fs=HZ."
     )
+
+
+def _of_track(frame: pd.DataFrame, time_s: np.ndarray, rows: np.ndarray) -> _Grid:
+    """A track of VitalDB gives a time in its first two rows and its last, to six digits."""
+    fs = float((rows[1] - rows[0]) / (time_s[1] - time_s[0])) if time_s[1] > time_s[0] else 0.0
+    fs = float(round(fs)) if math.isclose(fs, round(fs), rel_tol=1e-4) else fs
+    _check_rate(fs, "its time column")
+    if not math.isclose(time_s[-1] - time_s[0], (rows[-1] - rows[0]) / fs, rel_tol=1e-3, abs_tol=1.0):
+        raise HypoError(
+            f"its last time is {time_s[-1]:.6g} s, but its rows at {fs:g} Hz do not end there.\n"
+            "Fetch it again; or, if no row is lost, give the rate with data.fs=HZ."
+        )
+    return _Grid(fs, np.arange(len(frame)), frame.index.to_numpy() + max(round(time_s[0] * fs) - rows[0], 0))
 
 
 def _row_by_row(frame: pd.DataFrame, fs: float, start: datetime | None) -> _Grid:
@@ -185,42 +207,3 @@ def _times(frame: pd.DataFrame, settings: ReadSettings) -> tuple[np.ndarray, dat
     if len(rows := np.flatnonzero(~np.isnan(times.values))):
         time_s[rows], start, _ = times.of_record(rows)
     return time_s, start
-
-
-def _unit(column: pd.Series, kind: Kind, settings: ReadSettings) -> str:
-    """The unit in a column's heading. Without one, a pressure is in mmHg unless it looks otherwise."""
-    if written := _UNIT.search(str(column.name)):
-        return written[1]
-    if kind != "abp":
-        return ""
-    values = numbers(column)[0]
-    # An open line reads about zero in either unit.
-    values = values[values > _LIKE_KPA[0]]
-    if settings.pressure_unit is None and len(values) and np.quantile(values, 0.99) < _LIKE_KPA[1]:
-        raise HypoError(
-            f"{column.name} has no unit, and its values, near {np.median(values):.3g}, look like kPa.\n"
-            "Set data.pressure_unit=kPa or data.pressure_unit=mmHg."
-        )
-    return settings.pressure_unit or "mmHg"
-
-
-def _only(frame: pd.DataFrame, keys: Sequence[str]) -> str | None:
-    column = find_column(frame, keys)
-    values = sorted(set(frame[column].unique()) - {""}) if column else []
-    if len(values) > 1:
-        raise HypoError(
-            f"its waveforms have several {keys[0]}s: {listing(values[:3])}.\nGive each a file of its own."
-        )
-    return values[0] if values else None
-
-
-def _vitals(frame: pd.DataFrame, time_s: np.ndarray, settings: ReadSettings) -> TableNumerics | None:
-    """The monitor's readings, from the columns that only some rows fill."""
-    most = MAX_VITAL_FS * (time_s[-1] - time_s[0]) + 1
-    names = [name for name in frame.columns if 0 < frame[name].count() <= most]
-    if not has_vitals(names, settings):
-        return None
-    vitals = read_vitals(frame[names], settings)
-    filled = frame[names].notna().any(axis=1).to_numpy()
-    readings = Readings(time_s[filled], {vital: column[filled] for vital, column in vitals.values.items()})
-    return TableNumerics(vitals.channels, readings, ())

@@ -24,6 +24,7 @@ from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.parts.code_digest import code_digest
 from hypo_torch.records.cases import Case
+from hypo_torch.records.channels.absence import no_map_reason
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.runs.cache import packing
@@ -51,6 +52,7 @@ class CachedStages:
         self.processes = resources.processes()
         self._memory_mb = resources.memory_mb
         self._cache = Cache(resources.cache)
+        self.tables = self._cache.table_store()
         self._beats = beats
         # Choosing among records changes none of them.
         self._reading = {name: value for name, value in asdict(reading).items() if name != "select"}
@@ -164,7 +166,8 @@ def _make_rows(outcome: Outcome, builder: CaseBuilder, listed: Listed) -> Rows:
     try:
         table = builder.table(stay, None if listed is None else listed[record.name])
     except HypoError as error:
-        return Rows(record, None, [*outcome.problems, str(error)], {})
+        lacks_map = builder.task.needs_map and not stay.minutes["map"].isfinite().any()
+        return Rows(record, None, [*outcome.problems, no_map_reason(record) if lacks_map else str(error)], {})
     unusable = [
         f"T0 at {case.t0_s:.10g} s: {case.reason}." for case in table.cases[~table.usable].itertuples()
     ]

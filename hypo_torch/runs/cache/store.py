@@ -18,11 +18,12 @@ import safetensors.numpy
 from hypo_torch import progress
 from hypo_torch.errors import WriteError
 from hypo_torch.files import write_atomically
+from hypo_torch.records.tables.store import TableStore
 
 FORMAT_VERSION = 1
 _PACKAGE = Path(__file__).parents[2]
 _DIGEST_BYTES = 32
-_LIBRARIES = ("torch", "torchaudio", "numpy", "pandas", "scikit-learn", "wfdb")
+_LIBRARIES = ("torch", "torchaudio", "numpy", "pandas", "pyarrow", "edfio", "scikit-learn", "wfdb")
 
 
 class Entry(NamedTuple):
@@ -36,6 +37,9 @@ class Cache:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder and folder / f"v{FORMAT_VERSION}"
         self._failed = False
+
+    def table_store(self) -> TableStore:
+        return TableStore(self._folder and self._folder / "tables", code_version("records"))
 
     def load(self, key: str) -> Entry | None:
         if self._folder is None:

@@ -61,7 +61,9 @@ class Cohort:
         groups = kept_groups(settings.groups, cases)
 
         own = folder and folder.path, resources.cache, table, settings.admissions
-        found = find_records(root, reading, exclude=[path for path in own if isinstance(path, Path)])
+        found = find_records(
+            root, reading, exclude=[path for path in own if isinstance(path, Path)], store=self.stages.tables
+        )
         for record in found:
             if isinstance(record, Skipped):
                 self.log.note(record.name, record.reason)
@@ -95,9 +97,11 @@ class Cohort:
             if table is not None:
                 tables.append(table)
                 if table.usable.any():
-                    self.log.use(record.name, facts)
+                    self.log.use(record, facts)
         self.account()
         _warn_of_namesakes(self.records)
+        for remark, count in Counter(own for record in self.records for own in record.remarks).most_common(1):
+            progress.say(f"Note on {count} record(s): {' '.join(remark.split())}")
         return CaseTable.join(tables)
 
     def account(self) -> None:
@@ -110,8 +114,9 @@ class Cohort:
 
     def _leave_out_those_without_pressure(self) -> None:
         reasons = {record.name: reason for record in self.records if (reason := no_pressure_reason(record))}
-        for name, reason in reasons.items():
-            self.log.note(name, reason)
+        for record in self.records:
+            if record.name in reasons:
+                self.log.note(record.name, reasons[record.name], *record.doubts)
         self.records = [record for record in self.records if record.name not in reasons]
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from hypo_torch import progress
+from hypo_torch.records.channels.absence import may_hold_pressure, no_map_reason
 from hypo_torch.records.record import Record
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.ahe import Ahe
 
 UNLISTED = "not in the cases table"
 _SHOWN = 5
-_VITAL_UNITS = {"hr": "/min", "pulse": "/min", "resp": "/min", "spo2": "%"}
 _SUMMED_UP = ("ecg", "abp", "beats", "hr", "map")
 _PER_CHANNEL = ("channels", "units", "rates")
 
@@ -20,16 +20,18 @@ _PER_CHANNEL = ("channels", "units", "rates")
 def understood(record: Record, stay: Stay) -> dict[str, Any]:
     """What ``records.csv`` says of a record that was read, as plain values.
 
-    ``channels``, ``units`` and ``rates`` list the same channels in the same order. A ``remark``, if there is
-    one, joins the record's reasons.
+    ``channels``, ``units`` and ``rates`` list the same channels in the same order. A ``problem`` joins the
+    record's reasons, and so does a ``remark``, which leaves its status ``ok``.
     """
     channels = _channels(record, stay)
+    absence = None if stay.minutes["map"].isfinite().any() else no_map_reason(record)
     return {
         "subject": stay.subject,
         "hours": round(stay.duration_s / 3600, 3),
         **{f"{v}_hours": round(int(stay.minutes[v].isfinite().sum()) / 60, 3) for v in ("map", "hr")},
         **{column: "; ".join(own[i] for own in channels) for i, column in enumerate(_PER_CHANNEL)},
-        "remark": Ahe().too_sparse(stay),
+        "problem": absence if may_hold_pressure(record) and absence else Ahe().too_sparse(stay),
+        "remark": None if may_hold_pressure(record) else absence,
     }
 
 
@@ -41,10 +43,11 @@ def _channels(record: Record, stay: Stay) -> list[tuple[str, str, str]]:
     ]
     if record.annotations:
         channels.append(("annotations -> beats", "s", "each beat"))
+    units = record.numerics.units if record.numerics else {}
     for vital, name in record.numerics.channels.items() if record.numerics else ():
         if len(steps_s := stay.reading_steps_s(vital)):
             rate = f"every {float(steps_s.median()):.4g} s"
-            channels.append((f"{name} -> {vital}", _VITAL_UNITS.get(vital, "mmHg"), rate))
+            channels.append((f"{name} -> {vital}", units[vital], rate))
     return channels
 
 
@@ -56,21 +59,29 @@ class RecordLog:
 
     def __init__(self) -> None:
         self._reasons: dict[str, list[str]] = defaultdict(list)
+        self._remarks: dict[str, list[str]] = {}
         self._used: dict[str, dict[str, Any]] = {}
 
     def __len__(self) -> int:
         return len(self._used)
 
     def note(self, name: str, *reasons: str) -> None:
-        self._reasons[name] += [" ".join(reason.removeprefix(f"{name}: ").split()) for reason in reasons]
+        self._reasons[name] += [_one_line(reason.removeprefix(f"{name}: ")) for reason in reasons]
 
-    def use(self, name: str, facts: dict[str, Any]) -> None:
-        self._used[name] = dict(facts)
-        self.note(name, *filter(None, [self._used[name].pop("remark", None)]))
+    def use(self, record: Record, facts: dict[str, Any]) -> None:
+        self._used[record.name] = own = dict(facts)
+        self.note(record.name, *filter(None, [own.pop("problem")]))
+        self._remarks[record.name] = [
+            _one_line(text) for text in (own.pop("remark"), *record.remarks) if text
+        ]
 
     def frame(self) -> pd.DataFrame:
         rows = [
-            {"record": name, "status": self._status(name), "reason": " ".join(dict.fromkeys(reasons))}
+            {
+                "record": name,
+                "status": self._status(name),
+                "reason": " ".join(dict.fromkeys([*reasons, *self._remarks.get(name, ())])),
+            }
             | self._used.get(name, {})
             for name, reasons in sorted(self._reasons.items())
         ]
@@ -122,3 +133,7 @@ class RecordLog:
         if name not in self._used:
             return "skipped"
         return "partial" if self._reasons[name] else "ok"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

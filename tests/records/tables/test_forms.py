@@ -79,12 +79,13 @@ def test_vitals_survive_any_style_order_and_repeat(tmp_path_factory, style, pres
         )
     path = saved(tmp_path_factory.mktemp("t"), headings, draws.draw(st.permutations(rows + rows[:2])), style)
     (record,) = find_records(path, ReadSettings())
-    problems = []
+    problems = list(record.doubts)
     readings = record.numerics.read(problems)
     assert (record.name, problems) == ("007", [])
     assert readings.time_s.tolist() == [60 * i * i for i in range(len(pressures))]
     assert readings.values["hr"].tolist() == [80] * len(pressures)
-    np.testing.assert_array_equal(readings.values["map"], np.array(pressures, float))
+    absent = np.full(len(pressures), np.nan)
+    np.testing.assert_array_equal(readings.values.get("map", absent), np.array(pressures, float))
 
 
 @SEEDED

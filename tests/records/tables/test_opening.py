@@ -30,8 +30,8 @@ def records_of(folder, text):
 def test_every_kind_of_time_gives_seconds(tmp_path, heading, times):
     (record,) = records_of(tmp_path, f"{heading},MAP\n{times[2]},72\n{times[0]},70\n{times[1]},0\n")
     readings = record.numerics.read([])
-    assert (record.name, record.duration_s, readings.time_s.tolist()) == ("t", 180, [0, 60, 120])
-    np.testing.assert_array_equal(readings.values["map"], [70, np.nan, 72])
+    assert (record.name, record.duration_s, readings.time_s.tolist()) == ("t", 180, [0, 120])
+    np.testing.assert_array_equal(readings.values["map"], [70, 72])
 
 
 @given(st.permutations([f"{name},s{name},{m},{m + 60}" for name in ("007", "7", "NA") for m in range(4)]))
@@ -58,9 +58,8 @@ def test_a_parquet_index_of_dates_is_the_time(tmp_path):
 
 def test_unreadable_cells_are_counted(tmp_path):
     (record,) = records_of(tmp_path, "minute,map\n0,70\n1,high\n2,NA\n,71\n")
-    problems = []
-    np.testing.assert_array_equal(record.numerics.read(problems).values["map"], [70, np.nan, np.nan])
-    assert problems == ["1 rows have no readable time.", "1 values of map are not numbers."]
+    assert record.numerics.read([]).values["map"].tolist() == [70]
+    assert record.doubts == ("1 rows have no readable time.", "1 values of map are not numbers.")
 
 
 @pytest.mark.parametrize(
@@ -74,7 +73,7 @@ def test_unreadable_cells_are_counted(tmp_path):
         ("time,map\nnoon,70\n", "not all dates and times"),
         ("time_s,map\n50000000,70\n", "from the record's start"),
         ("minute,a,b\n0,1,2\n", "no known vital among a, b"),
-        ("subject,minute,map\na,0,70\nb,0,71\n", "several subjects"),
+        ("record,subject,minute,map\nr,a,0,70\nr,b,0,71\n", "several subjects"),
         ("record,minute,map\n,0,70\n", "name no record"),
         ("record,minute,map\n../x,0,70\n", "cannot be a file's name"),
     ],

@@ -1,0 +1,118 @@
+"""Signs that a record's rows are not one patient's on one clock. Averaged, they would pass for a third."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from hypo_torch.records.channels.meaning import meaning_of
+from hypo_torch.records.tables.headings import column_key
+
+#: Two readings of one pressure at one time that lie further apart than this are not both right.
+APART_MMHG = 10
+
+_OF_PATIENTS = re.compile(
+    r"id$|pat(ient|_|id|$)|pt_|subj|case|stay|visit|enc|adm|mrn|bed|person|episode|record(?!ed)"
+)
+#: Carers, counters and times of storing come and go among one patient's rows.
+_NO_SERIES = re.compile(
+    r"cgid|care(r|giver)|nurse|provider|clinician|staff|user|author|operator|(^|_|ed)by$|store|enter|"
+    r"created|updated|registered|time|date|offset|^row|^index$|^unnamed|^column_\d|^seq|periodicid"
+)
+#: Every column is tried on this many records; on the rest, only those that have parted one of them.
+_TRIED_IN_FULL = 50
+
+
+def may_group(column: str) -> bool:
+    meaning = meaning_of(column)
+    return not (meaning.quantity or meaning.site or _NO_SERIES.search(column_key(column)))
+
+
+def names_patients(column: str) -> bool:
+    return bool(_OF_PATIENTS.match(column_key(column))) and may_group(column)
+
+
+class Grouping:
+    """Finds the column that sorts a record's rows into series which overlap in time."""
+
+    def __init__(self, frame: pd.DataFrame, columns: Iterable[str]) -> None:
+        codes = {name: frame[name].replace("", None).factorize()[0] for name in columns if may_group(name)}
+        varied = {name: own for name, own in codes.items() if own.max(initial=0) > 0}
+        # Of several columns that tell the same patients apart, the likeliest key is named.
+        self._codes = dict(
+            sorted(varied.items(), key=lambda item: (not names_patients(item[0]), item[1].max()))
+        )
+        self._keys = set(filter(names_patients, self._codes))
+        self._found: set[str] = set()
+        self._tried = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._codes)
+
+    def column(self, channels: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> str | None:
+        """``channels`` holds the rows, times and values of each of one record's channels, in time's order."""
+        unsteady = [own for own in channels if len(own[0]) >= 4 and _is_unsteady(*own[1:])]
+        self._tried += bool(unsteady)
+        for name, codes in self._codes.items():
+            if name in self._keys:
+                rows, time_s = (np.concatenate([own[part] for own in channels]) for part in (0, 1))
+                order = time_s.argsort(kind="stable")
+                if _overlap(codes[rows[order]], time_s[order]):
+                    return name
+            elif (self._tried <= _TRIED_IN_FULL or name in self._found) and any(
+                _parts(codes[own[0]], *own) for own in unsteady
+            ):
+                self._found.add(name)
+                return name
+        return None
+
+
+def _is_unsteady(time_s: np.ndarray, values: np.ndarray) -> bool:
+    return bool(abs(np.diff(values)).mean() > APART_MMHG / 2 or not np.diff(time_s).all())
+
+
+def _overlap(group: np.ndarray, time_s: np.ndarray) -> bool:
+    """Whether two groups or more each last a while, and take turns more often than a move and a return."""
+    group, time_s = group[group >= 0], time_s[group >= 0]
+    if np.count_nonzero(np.diff(group)) < 3:
+        return False
+    _, first, group = np.unique(group, return_index=True, return_inverse=True)
+    last_s = np.zeros(len(first))
+    last_s[group] = time_s
+    lasting = last_s > time_s[first]
+    turns = np.count_nonzero(np.diff(group[lasting[group]]))
+    return bool(lasting.sum() > 1 and lasting[group].mean() > 0.5 and turns > max(2, lasting.sum()))
+
+
+def _parts(group: np.ndarray, rows: np.ndarray, time_s: np.ndarray, values: np.ndarray) -> bool:
+    """Whether a column of no telling name parts a channel into series. Any measurement's values recur too."""
+    if not _overlap(group, time_s):
+        return False
+    jumps, clash = abs(np.diff(values)), np.diff(time_s) == 0
+    if clash.any() and (np.diff(group)[clash] != 0).mean() >= 0.9:
+        return bool(clash.mean() >= 0.25 or (clash.sum() >= 3 and np.median(jumps[clash]) > APART_MMHG))
+    order = group.argsort(kind="stable")
+    within = np.diff(group[order]) == 0
+    steps_s = np.diff(time_s[order])[within]
+    regular = np.isclose(steps_s, np.median(steps_s), rtol=0.1).mean() >= 0.8
+    in_blocks = np.count_nonzero(np.diff(group[rows.argsort()])) < len(np.unique(group))
+    return bool((regular or in_blocks) and jumps.mean() > 3 * abs(np.diff(values[order]))[within].mean())
+
+
+def repeated_hour(time_s: np.ndarray, values: np.ndarray, start: datetime) -> tuple[float, float] | None:
+    """The hour of the night that a channel's rows, as filed, pass through twice, as when clocks go back."""
+    steps_s = np.diff(time_s)
+    back = np.flatnonzero(steps_s < 0)
+    if len(back) != 1 or not 1800 <= -steps_s[back[0]] <= 3600:
+        return None
+    again = start + timedelta(seconds=float(time_s[back[0] + 1]))
+    first_s = time_s[back[0] + 1] - 60 * again.minute - again.second - again.microsecond / 1e6
+    if again.hour not in (23, 0, 1, 2, 3) or time_s[back[0]] >= first_s + 3600:
+        return None
+    # Exports that overlap repeat their rows, and those count once.
+    inside = (time_s >= first_s) & (time_s < first_s + 3600)
+    repeats = inside.sum() - len(np.unique(time_s[inside] + 1j * values[inside]))
+    overlapping = np.count_nonzero(time_s[: back[0] + 1] >= time_s[back[0] + 1])
+    return None if repeats == overlapping else (float(first_s), float(first_s) + 3600)

@@ -1,0 +1,117 @@
+"""Made-up tables in which two patients, at 90 and at 50 mmHg, must never become one at 70."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hypo_torch.records.discover import find_records
+from hypo_torch.records.settings import ReadSettings
+from tests.records.reading import seen, seen_in
+
+TWO = {"minute": [*range(6)] * 2, "HR": 75, "MAP": [90] * 6 + [50] * 6}
+WHOSE = [1] * 6 + [2] * 6
+
+
+def maps(records):
+    return {name: own.minutes.get("map") for name, own in records.items()}
+
+
+@pytest.mark.parametrize(
+    "key", ["hadm_id", "admissionid", "Encounter ID", "subject_id", "patientid", "person_id"]
+)
+def test_the_usual_keys_part_a_table(tmp_path, key):
+    assert maps(seen_in(tmp_path, TWO | {key: WHOSE})) == {"1": [90] * 6, "2": [50] * 6}
+
+
+@pytest.mark.parametrize("key", ["id", "Bett"])
+@pytest.mark.parametrize("late_min", [0, 0.5])
+@pytest.mark.parametrize("by_time", [False, True])
+def test_another_column_that_parts_the_rows_is_named_and_can_be_chosen(tmp_path, key, late_min, by_time):
+    table = pd.DataFrame(TWO | {key: WHOSE})
+    table["minute"] += late_min * (table[key] - 1)
+    table = table.sort_values("minute") if by_time else table
+    assert f"data.columns.record={key} " in seen_in(tmp_path, table)["t"].reason
+    parted = seen_in(tmp_path, table, columns={"record": key})
+    assert [own[:6] for own in maps(parted).values()] == [[90] * 6, [50] * 6]
+
+
+@given(st.integers(0, 99), st.booleans())
+def test_counters_carers_and_other_measurements_part_nobody(tmp_path_factory, seed, by_carer):
+    rng = np.random.default_rng(seed)
+    pressure = rng.integers(50, 100, 40)
+    others = {"id": range(40), "cgid": rng.integers(2, size=40), "storetime": np.arange(40) // 3 % 4}
+    others |= {"bed": np.repeat([1, 2, 1, 1], 10), "temp": rng.integers(36, 39, 40), "low": pressure < 65}
+    table = pd.DataFrame({"minute": range(40), "MAP": pressure} | others)
+    record = seen_in(tmp_path_factory.mktemp("t"), table.sort_values("cgid") if by_carer else table)["t"]
+    assert (record.minutes["map"], record.reason) == (pressure.tolist(), "")
+
+
+def test_with_no_key_at_all_the_two_are_left_out_and_reported(tmp_path):
+    record = seen_in(tmp_path, TWO)["t"]
+    assert "map" not in record.minutes
+    assert "At 6 times, MAP has readings over 10 mmHg apart" in record.reason
+
+
+def test_the_keys_of_release_0_1_win_and_a_setting_can_say_that_there_is_none(tmp_path):
+    table = {"minute": range(12), "MAP": TWO["MAP"], "hadm_id": WHOSE, "subject_id": 7}
+    assert list(seen_in(tmp_path, table | {"stay_id": 31})) == ["31"]
+    assert {name: own.subject for name, own in seen_in(tmp_path, table).items()} == {"1": "7", "2": "7"}
+    assert maps(seen_in(tmp_path, table, columns={"record": "none"})) == {"t": TWO["MAP"]}
+    assert list(seen_in(tmp_path, table | {"hadm_id": 1})) == ["t"]
+    assert "no column visit among" in seen_in(tmp_path, table, columns={"record": "visit"})["t"].reason
+
+
+def test_a_visit_that_is_counted_within_its_subject(tmp_path):
+    assert maps(seen_in(tmp_path, TWO | {"visit_id": 1, "person_id": WHOSE})) == {
+        "1_1": [90] * 6,
+        "2_1": [50] * 6,
+    }
+
+
+def test_the_columns_of_a_long_table_can_be_named(tmp_path):
+    table = {"minute": [0, 0], "wer": ["a", "b"], "was": "MAP", "wert": [90, 50]}
+    columns = {"subject": "wer", "name": "was", "value": "wert"}
+    assert maps(seen_in(tmp_path, table, columns=columns)) == {"a": [90], "b": [50]}
+
+
+@pytest.mark.parametrize(
+    ("step", "by_time", "said"),
+    [("60s", False, "comes twice"), ("70s", False, "comes twice"), ("60s", True, "clocks went back")],
+)
+def test_a_repeated_clock_hour_is_reported_and_never_averaged(tmp_path, step, by_time, said):
+    utc = pd.date_range("2023-10-28 23:00", "2023-10-29 02:59", freq=step, tz="UTC")
+    table = pd.DataFrame(
+        {"datetime": utc.tz_convert("Europe/Berlin"), "MAP": np.where(utc.hour == 1, 50, 90)}
+    )
+    assert seen_in(tmp_path, table)["t"].minutes["map"][120:125] == [50] * 5
+    table["datetime"] = table["datetime"].dt.tz_localize(None)
+    record = seen_in(tmp_path, table.sort_values("datetime") if by_time else table)["t"]
+    assert set(record.minutes["map"]) == {90, None}
+    assert said in record.reason
+
+
+def test_exports_that_overlap_at_night_are_no_change_of_clocks(tmp_path):
+    table = pd.DataFrame({"datetime": pd.date_range("2023-05-02 01:00", periods=180, freq="min"), "MAP": 80})
+    assert seen_in(tmp_path, pd.concat([table[:120], table[60:]]))["t"][1:] == ({"map": [80] * 180}, "")
+
+
+def test_eicu_tables_make_one_record_a_stay_and_patient_csv_gives_its_subject(tmp_path):
+    periodic = {
+        "vitalperiodicid": range(4),
+        "patientunitstayid": [1, 1, 2, 2],
+        "observationoffset": [0, 1] * 2,
+    }
+    pd.DataFrame(periodic | {"systemicmean": 55}).to_csv(tmp_path / "vitalPeriodic.csv", index=False)
+    cuff = {"patientunitstayid": [1, 3], "observationoffset": [-2, 0], "noninvasivemean": 90}
+    pd.DataFrame(cuff).to_csv(tmp_path / "vitalAperiodic.csv.gz", index=False)
+    assert "no patient.csv" in find_records(tmp_path, ReadSettings())[0].remarks[0]
+    pd.DataFrame({"patientunitstayid": [1, 2, 3], "uniquepid": ["002-1", "002-1", "002-2"]}).to_csv(
+        tmp_path / "patient.csv", index=False
+    )
+    records = seen(tmp_path)
+    assert {name: own.subject for name, own in records.items()} == {"1": "002-1", "2": "002-1", "3": "002-2"}
+    assert records["1"].minutes == {"map": [None, None, 55, 55], "cuff_map": [90, None, None, None]}
+    assert find_records(tmp_path, ReadSettings())[0].aliases == {"1": 120}
+    assert seen(tmp_path / "vitalPeriodic.csv")["2"].subject == "002-1"
