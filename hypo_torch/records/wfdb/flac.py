@@ -34,6 +34,14 @@ def read_flac(path: Path, channels: int, start: int, stop: int) -> tuple[np.ndar
     return digits, problems
 
 
+def flac_length(path: Path) -> int:
+    """The samples of each channel that the file claims; 0 if it is no FLAC."""
+    try:
+        return int(soundfile.info(path).frames)
+    except soundfile.SoundFileError:
+        return 0
+
+
 def _pieces(start: int, stop: int, length: int) -> list[tuple[int, int]]:
     """Cut a range at the multiples of ``length``."""
     edges = range(start - start % length, stop, length) if start < stop else ()

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from hypo_torch.errors import HypoError
@@ -13,6 +15,7 @@ from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.wfdb.header import Header, read_header
 from hypo_torch.records.wfdb.pairs import open_pair
 from hypo_torch.records.wfdb.record import holds_vitals, open_wfdb
+from hypo_torch.records.wfdb.tick_numerics import is_timed_by
 
 #: What follows a waveform's name in that of its numerics' file.
 NUMERICS_ENDINGS = ("n.hea", "n.csv.gz", "n.csv")
@@ -29,7 +32,10 @@ class WfdbFolder:
     def __init__(self, files: Collection[Path]) -> None:
         self._headers: dict[Path, Header] = {}
         self._skipped: dict[Path, str] = {}
-        self._read([path for path in files if path.suffix == ".hea"])
+        self._paths = [path for path in files if path.suffix == ".hea"]
+        #: The headers and signal files of the records that have been opened.
+        self._opened: set[Path] = set()
+        self._read(self._paths)
         present = set(files)
         self.partners = {
             path: partner
@@ -37,6 +43,16 @@ class WfdbFolder:
             for ending in reversed(NUMERICS_ENDINGS)
             if (partner := path.with_name(path.stem + ending)) in present and self._pairs(header, partner)
         }
+
+    @cached_property
+    def signal_files(self) -> set[Path]:
+        """Every signal file that a header names, segments too. After :meth:`records`, few are read again."""
+        files = {path for path in self._opened if path.suffix != ".hea"} - set(self.partners.values())
+        files.update(file for header in self._headers.values() for file in header.signal_files)
+        for path in set(self._paths) - self._opened - self._headers.keys():
+            with suppress(HypoError):
+                files.update(read_header(path).signal_files)
+        return files
 
     def records(self, settings: ReadSettings) -> Iterator[tuple[Path, Record | Skipped]]:
         selection, paired = Selection.parse(settings.select), set(self.partners.values())
@@ -72,7 +88,7 @@ class WfdbFolder:
         if holds_vitals(header.fs, header.signals):
             return False
         if partner.suffix != ".hea":
-            return header.ticks_per_s is not None
+            return is_timed_by(partner, header)
         numerics = self._headers.get(partner)
         return numerics is not None and holds_vitals(numerics.fs, numerics.signals)
 
@@ -91,7 +107,9 @@ class WfdbFolder:
                 found = [open_wfdb(header, settings)]
         except HypoError as error:
             return [Skipped(name, str(error), aliases)]
-        if case and isinstance(record := found[0], Record):
+        if isinstance(record := found[0], Record) and not record.annotations:
+            self._opened.update(record.files)
+        if case and isinstance(record, Record):
             found[0] = replace(record, aliases={**record.aliases, case: 0.0})
         return found
 

@@ -1,12 +1,14 @@
 """A waveform and its numerics as one record, so that a stay counts once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.channels.choice import Pick
+from hypo_torch.records.channels.numerics import ChosenNumerics, Load, Series
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, Numerics, Readings, Record, Skipped
+from hypo_torch.records.record import MAX_DURATION_S, VITALS, Record, Skipped
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.wfdb.header import Header
 from hypo_torch.records.wfdb.record import WfdbAnnotations, WfdbWaveforms, open_wfdb
@@ -16,25 +18,29 @@ _DAY_S = 86_400
 
 
 @dataclass(frozen=True)
-class PairedNumerics:
-    """Numerics that start ``start_s`` into their record, and what is wrong with its other half."""
+class PairLoader:
+    """Loads the vitals of both halves, which take turns in the count of positions.
 
-    numerics: Numerics
-    start_s: float
+    Attributes:
+        halves: Each one's loader, and how far into the record it starts.
+        damage: What is wrong with a half that cannot be used.
+    """
+
+    halves: tuple[tuple[Load, float], ...]
     damage: tuple[str, ...]
 
-    @property
-    def channels(self) -> Mapping[str, str]:
-        return self.numerics.channels
-
-    def read(self, problems: list[str]) -> Readings:
-        problems.extend(self.damage)
-        readings = self.numerics.read(problems)
-        return replace(readings, time_s=readings.time_s + self.start_s)
+    def __call__(self, positions: Sequence[int], problems: list[str]) -> list[Series]:
+        problems += [problem for problem in self.damage if problem not in problems]
+        loaded, count = {}, len(self.halves)
+        for turn, (load, start_s) in enumerate(self.halves):
+            own = [position for position in positions if position % count == turn]
+            for position, series in zip(own, load([i // count for i in own], problems), strict=True):
+                loaded[position] = series._replace(time_s=series.time_s + start_s) if start_s else series
+        return [loaded[position] for position in positions]
 
 
 def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) -> list[Record | Skipped]:
-    """Join a waveform with the header or MIMIC-IV table of its numerics. Times count from the earlier start.
+    """Join a waveform with the header or table of its numerics. Times count from the earlier start.
 
     The fault of an unusable half is reported on reading the other. Raises if neither can be used.
     """
@@ -47,7 +53,7 @@ def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) ->
             faults.append(f"Its {half} cannot be used: {error}")
             return None
 
-    wave = attempt("waveforms", lambda: open_wfdb(header, settings))
+    wave = attempt("waveforms", lambda: _open_waveforms(header, settings))
     if isinstance(partner, Header):
         path, lag_s = partner.path, _lag_s(header, partner)
         vitals = attempt("numerics", lambda: open_wfdb(partner, replace(settings, annotator=None)))
@@ -62,8 +68,11 @@ def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) ->
     origin_s = min(0.0, lag_s) if wave and vitals else 0.0 if wave else lag_s
     wave_s, vitals_s = 0.0 - origin_s, lag_s - origin_s
     halves = [(half, start_s) for half, start_s in ((wave, wave_s), (vitals, vitals_s)) if half]
-    if not halves:
+    if not (wave or (vitals and vitals.numerics)):
         raise HypoError("\n".join(faults))
+    placing = []
+    if wave and vitals and isinstance(partner, Header) and (header.unread_clock or partner.unread_clock):
+        placing = [f"For want of a date, its numerics are taken to start {lag_s:g} s after its waveforms."]
     record = Record(
         name,
         subject_of(name, header.path.parent),
@@ -72,9 +81,10 @@ def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) ->
         next((half.start for half, start_s in halves if half.start and not start_s), None),
         aliases={name: wave_s, f"{name}n": vitals_s},
         channel_names=tuple(channel for half, _ in halves for channel in half.channel_names),
+        numerics=_joined(halves[::-1], faults, settings),
+        doubts=tuple(dict.fromkeys(doubt for half, _ in halves for doubt in half.doubts)),
+        remarks=(*(remark for half, _ in halves for remark in half.remarks), *placing),
     )
-    if vitals and vitals.numerics:
-        record = replace(record, numerics=PairedNumerics(vitals.numerics, vitals_s, tuple(faults)))
     if wave and isinstance(waveforms := wave.waveforms, WfdbWaveforms):
         timeline = replace(waveforms.timeline, damage=(*waveforms.timeline.damage, *faults))
         record = replace(record, waveforms=replace(waveforms, timeline=timeline, start_s=wave_s))
@@ -84,6 +94,31 @@ def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) ->
             # Annotations have no way to report a problem, so the numerics get a row of their own.
             return [record, Skipped(f"{name}n", faults[0])]
     return [record]
+
+
+def _open_waveforms(header: Header, settings: ReadSettings) -> Record:
+    """A vital that the settings name may be in the numerics alone. Then all vitals come from there."""
+    try:
+        return open_wfdb(header, settings)
+    except HypoError:
+        waves = {key: names for key, names in settings.channels.items() if key not in VITALS}
+        if len(waves) == len(settings.channels):
+            raise
+        return replace(open_wfdb(header, replace(settings, channels=waves)), numerics=None)
+
+
+def _joined(
+    halves: Sequence[tuple[Record, float]], faults: Sequence[str], settings: ReadSettings
+) -> ChosenNumerics | None:
+    """The vitals of all halves. The first half's channels are preferred, after any that are surer."""
+    parts = [(own, start_s) for half, start_s in halves if isinstance(own := half.numerics, ChosenNumerics)]
+    picks: dict[str, list[Pick]] = {}
+    for turn, (numerics, _) in enumerate(parts):
+        for vital, chosen in numerics.picks.items():
+            moved = [replace(pick, position=pick.position * len(parts) + turn) for pick in chosen]
+            picks[vital] = sorted(picks.get(vital, []) + moved, key=lambda pick: not pick.sure)
+    loader = PairLoader(tuple((numerics.load, start_s) for numerics, start_s in parts), tuple(faults))
+    return ChosenNumerics.of(picks, loader, settings)
 
 
 def _lag_s(wave: Header, numerics: Header) -> float:

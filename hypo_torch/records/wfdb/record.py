@@ -1,7 +1,8 @@
-"""A WFDB header to a record of waveforms, numerics or beat annotations."""
+"""A WFDB header to a record of waveforms and vitals, or of beat annotations."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,12 +10,15 @@ import numpy as np
 import wfdb
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels.by_spelling import converted, find_vitals, find_waveforms
+from hypo_torch.records.channels.choice import Offered, choose
+from hypo_torch.records.channels.numerics import ChosenNumerics
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import BEAT_SYMBOLS, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Readings, Record
+from hypo_torch.records.record import BEAT_SYMBOLS, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.wfdb.header import Header, Signal
+from hypo_torch.records.wfdb.header import Header
+from hypo_torch.records.wfdb.numerics import SignalLoader
 from hypo_torch.records.wfdb.segments import Timeline, read_timeline
+from hypo_torch.records.wfdb.signal_line import Signal
 
 #: Tried in this order for a record that has no signal files.
 _ANNOTATORS = ("atr", "ari", "qrs", "ecg")
@@ -24,10 +28,13 @@ _LEAST_SHARE_HELD = 0.01
 
 @dataclass(frozen=True)
 class WfdbWaveforms:
+    """``factors`` lead from each signal's unit to its channel's."""
+
     timeline: Timeline
     frame_fs: float
     signals: tuple[Signal, ...]
     channels: tuple[Channel, ...]
+    factors: tuple[float, ...]
     start_s: float = 0.0
 
     def stretches(self) -> list[tuple[float, float]]:
@@ -37,29 +44,11 @@ class WfdbWaveforms:
         ]
 
     def read(self, ranges: Sequence[tuple[int, int]], problems: list[str]) -> list[np.ndarray]:
-        return self.timeline.read(self.signals, ranges, problems)
-
-
-@dataclass(frozen=True)
-class WfdbNumerics:
-    timeline: Timeline
-    period_s: float
-    signals: Mapping[str, Signal]
-
-    @property
-    def channels(self) -> dict[str, str]:
-        return {vital: signal.name for vital, signal in self.signals.items()}
-
-    def read(self, problems: list[str]) -> Readings:
-        signals, frames = list(self.signals.values()), self.timeline.frames
-        columns = self.timeline.read(signals, [(0, frames * s.samples_per_frame) for s in signals], problems)
-        values = {}
-        for (vital, signal), column in zip(self.signals.items(), columns, strict=True):
-            # Monitors write zero or less for no reading.
-            column[column <= 0] = np.nan
-            column *= converted(signal.unit)[1]
-            values[vital] = column[:: signal.samples_per_frame]
-        return Readings(np.arange(frames) * self.period_s, values)
+        columns = self.timeline.read(self.signals, ranges, problems)
+        for column, factor in zip(columns, self.factors, strict=True):
+            if factor != 1:
+                column *= factor
+        return columns
 
 
 @dataclass(frozen=True)
@@ -84,18 +73,18 @@ class WfdbAnnotations:
 def open_wfdb(header: Header, settings: ReadSettings) -> Record:
     """Describe a record from its headers. Raises ``HypoError`` if nothing in it can be used."""
     timeline = read_timeline(header)
-    period_s = _period_s(header.fs)
+    period_s = _period_s(header.fs) if holds_vitals(header.fs, timeline.signals) else 1 / header.fs
     duration_s = timeline.frames / header.fs if period_s < 1 else timeline.frames * period_s
     _check_length(header, timeline)
     name, signals, signal_files = header.path.stem, timeline.signals, timeline.signal_files
-    names = tuple(signal.name for signal in signals)
     record = Record(
         name,
         subject_of(name, header.path.parent),
         duration_s,
         timeline.header_files,
         header.start,
-        channel_names=names,
+        channel_names=tuple(name for name, _ in dict.fromkeys(signal.label for signal in signals)),
+        remarks=_remarks(header),
     )
 
     if settings.annotator or not any(file.is_file() for file in signal_files):
@@ -106,21 +95,43 @@ def open_wfdb(header: Header, settings: ReadSettings) -> Record:
     if not timeline.frames:
         raise HypoError("it holds no samples.\nFetch it again, or leave it out.")
 
-    record = replace(record, files=record.files + signal_files)
-    if holds_vitals(header.fs, signals):
-        vitals = {vital: signals[i] for vital, i in find_vitals(names, settings).items()}
-        return replace(record, numerics=WfdbNumerics(timeline, period_s, vitals))
-    kinds = find_waveforms(names, [signal.unit for signal in signals], settings)
-    used = tuple(signals[i] for i in kinds)
-    channels = tuple(
-        Channel(signal.name, kind, header.fs * signal.samples_per_frame, signal.unit)
-        for signal, kind in zip(used, kinds.values(), strict=True)
+    choice = choose([Offered(s.name, s.unit, header.fs * s.samples_per_frame) for s in signals], settings)
+    record = replace(
+        record,
+        files=record.files + signal_files,
+        numerics=ChosenNumerics.of(choice.vitals, SignalLoader(timeline, period_s), settings),
+        doubts=_by_segment(choice.doubts, signals),
     )
-    return replace(record, waveforms=WfdbWaveforms(timeline, header.fs, used, channels))
+    if not choice.waves:
+        return record
+    waveforms = WfdbWaveforms(
+        timeline,
+        header.fs,
+        tuple(signals[pick.position] for pick, _ in choice.waves),
+        # The format's unit where none is written is a lead's.
+        tuple(replace(own, unit=own.unit or "mV") if own.kind == "ecg" else own for _, own in choice.waves),
+        tuple(pick.factor for pick, _ in choice.waves),
+    )
+    return replace(record, waveforms=waveforms)
 
 
 def holds_vitals(frame_fs: float, signals: Sequence[Signal]) -> bool:
     return frame_fs * max((signal.samples_per_frame for signal in signals), default=1) < MIN_WAVEFORM_FS
+
+
+def _remarks(header: Header) -> tuple[str, ...]:
+    remark = (
+        f"{header.path.name} starts at {header.unread_clock}, which is not understood, so it has no date.\n"
+        "If one is needed, write it there as HH:MM:SS DD/MM/YYYY."
+    )
+    return (remark,) if header.unread_clock else ()
+
+
+def _by_segment(doubts: Sequence[str], signals: Sequence[Signal]) -> tuple[str, ...]:
+    """A doubt of a channel whose unit or rate changes is about only a part of it."""
+    variants = Counter(signal.label for signal in signals)
+    changing = tuple(f"{name} " for (name, _), count in variants.items() if count > 1)
+    return tuple(f"In some segments, {doubt}" if doubt.startswith(changing) else doubt for doubt in doubts)
 
 
 def _check_length(header: Header, timeline: Timeline) -> None:

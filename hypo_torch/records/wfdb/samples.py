@@ -1,7 +1,7 @@
 """A range of one WFDB segment, from its signal files to float32.
 
-The common formats are decoded here, since wfdb parses the header again on every read and converts through
-float64. It decodes the rare ones.
+They are decoded here, since wfdb parses the header again on every read, converts through float64, refuses
+a file that is short, and starts format 8 anew wherever a read starts.
 """
 
 from collections import defaultdict
@@ -10,16 +10,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import wfdb
 
-from hypo_torch.errors import HypoError
-from hypo_torch.records.wfdb.flac import FLAC_FORMATS, read_flac
-from hypo_torch.records.wfdb.header import Header, Signal
+from hypo_torch.records.wfdb.differences import read_summed
+from hypo_torch.records.wfdb.flac import FLAC_FORMATS, flac_length, read_flac
+from hypo_torch.records.wfdb.formats import DIFFERENCES, FORMATS, Format, read_bytes, read_digits, unpack_212
+from hypo_torch.records.wfdb.header import Header
+from hypo_torch.records.wfdb.signal_line import NOTHING, Signal
 
-#: For each format that we decode: the bits of a sample, and the value that stands for no sample.
-_FORMATS = {16: (16, -32768), 80: (8, -128), 212: (12, -2048)}
 #: FLAC needs at least 10 bytes for a flat block of 4,096 samples.
-_LEAST_FLAC_BITS = 0.02
+_DENSEST_FLAC = Format(400, 1, None)
 
 
 class Request(NamedTuple):
@@ -31,13 +30,22 @@ class Request(NamedTuple):
 
 
 def count_frames(header: Header) -> int:
-    """The header's length, or else as many frames as its first signal file holds."""
-    if header.frames or not header.signals:
-        return header.frames or 0
-    signal = header.signals[0]
-    if signal.format not in _FORMATS and header.path.with_name(signal.file).is_file():
-        raise HypoError(f"{header.path.name} gives no length.\nAdd the number of samples to its first line.")
-    return room_frames(header, signal) or 0
+    """The header's length, or else as many frames as its longest signal file holds."""
+    if header.frames:
+        return header.frames
+    counts = [0]
+    for signal in first_in_each_file(header):
+        if signal.format in FLAC_FORMATS:
+            samples = flac_length(header.path.with_name(signal.file)) - signal.offset_bytes
+            counts.append(samples // signal.samples_per_frame)
+        else:
+            counts.append(room_frames(header, signal) or 0)
+    return max(counts)
+
+
+def first_in_each_file(header: Header) -> list[Signal]:
+    """These carry the offsets of their files."""
+    return list({s.file: s for s in reversed(header.signals) if s.file != NOTHING}.values())
 
 
 def room_frames(header: Header, signal: Signal) -> int | None:
@@ -46,9 +54,9 @@ def room_frames(header: Header, signal: Signal) -> int | None:
         size = header.path.with_name(signal.file).stat().st_size
     except OSError:
         return None
-    bits = _LEAST_FLAC_BITS if signal.format in FLAC_FORMATS else _FORMATS.get(signal.format, (8,))[0]
+    packing = FORMATS.get(signal.format, _DENSEST_FLAC if signal.format in FLAC_FORMATS else FORMATS[80])
     width = sum(other.samples_per_frame for other in header.signals if other.file == signal.file)
-    return int(max(size - signal.offset_bytes, 0) * 8 // (bits * width))
+    return max(size - signal.offset_bytes, 0) * packing.samples // (packing.size * width)
 
 
 def fill(header: Header, frames: int, requests: Sequence[Request]) -> list[str]:
@@ -58,17 +66,19 @@ def fill(header: Header, frames: int, requests: Sequence[Request]) -> list[str]:
         groups[request.signal.file, request.signal.skew_frames].append(request)
     problems = []
     for (file, _), group in groups.items():
+        if file == NOTHING:
+            continue
         path = header.path.with_name(file)
         first = min(r.first // r.signal.samples_per_frame for r in group)
         last = max(-(-(r.first + len(r.out)) // r.signal.samples_per_frame) for r in group)
         if not path.is_file():
             problems.append(f"{file} is missing.")
-        elif group[0].signal.format in _FORMATS:
+        elif group[0].signal.format in FORMATS:
             problems += _fill_directly(header, frames, group, first, last)
         elif group[0].signal.format in FLAC_FORMATS:
             problems += _fill_from_flac(header, frames, group, first, last)
         else:
-            problems += _fill_with_wfdb(header, group, first, last)
+            problems.append(f"{file} cannot be decoded: WFDB has no format {group[0].signal.format}.")
     return problems
 
 
@@ -76,32 +86,40 @@ def _fill_directly(header: Header, frames: int, group: list[Request], first: int
     lead = group[0].signal
     in_file = [signal for signal in header.signals if signal.file == lead.file]
     widths = [signal.samples_per_frame for signal in in_file]
-    width = sum(widths)
     start, stop = first + lead.skew_frames, min(last + lead.skew_frames, frames)
     if stop <= start:
         return []
     try:
-        raw = _read_bytes(header.path.with_name(lead.file), in_file[0], start * width, stop * width)
+        table = _frames(header.path.with_name(lead.file), in_file, group, start, stop)
     except OSError as error:
         return [f"{lead.file} cannot be read: {error.strerror}."]
-    if lead.format == 212 and widths == [1, 1]:
-        # The usual layout of this format, in which one signal can be decoded without the other.
-        table = np.empty((2, len(raw) // 3), np.int16).T
-        for column in {in_file.index(request.signal) for request in group}:
-            _unpack_212(raw, column, table[:, column])
-    else:
-        digits = _digits(raw, lead.format)[start * width % 2 :]
-        table = digits[: len(digits) // width * width].reshape(-1, width)
     for signal, first_sample, out in group:
         column = sum(widths[: in_file.index(signal)])
         samples = table[:, column : column + signal.samples_per_frame].reshape(-1)
         _calibrate(
             samples[first_sample - first * signal.samples_per_frame :],
-            _FORMATS[signal.format][1],
+            FORMATS[lead.format].no_sample,
             signal,
             out,
         )
     return [f"{lead.file} is shorter than its header says."] if len(table) < stop - start else []
+
+
+def _frames(path: Path, in_file: list[Signal], group: list[Request], start: int, stop: int) -> np.ndarray:
+    """The digits of frames ``[start, stop)`` as ``(frames, samples)``; fewer if the file ends early."""
+    file_format, offset = group[0].signal.format, in_file[0].offset_bytes
+    width = sum(signal.samples_per_frame for signal in in_file)
+    if file_format == DIFFERENCES:
+        return read_summed(path, in_file, start, stop)
+    if file_format == 212 and width == len(in_file) == 2:
+        # The usual layout of this format, in which one signal can be decoded without the other.
+        raw = read_bytes(path, file_format, offset, start * width, stop * width)
+        table = np.empty((2, len(raw) // 3), np.int16).T
+        for column in {in_file.index(request.signal) for request in group}:
+            unpack_212(raw, column, table[:, column])
+        return table
+    digits = read_digits(path, file_format, offset, start * width, stop * width)
+    return digits[: len(digits) // width * width].reshape(-1, width)
 
 
 def _fill_from_flac(header: Header, frames: int, group: list[Request], first: int, last: int) -> list[str]:
@@ -120,62 +138,15 @@ def _fill_from_flac(header: Header, frames: int, group: list[Request], first: in
     return problems
 
 
-def _calibrate(digits: np.ndarray, no_sample: int, signal: Signal, out: np.ndarray) -> None:
+def _calibrate(digits: np.ndarray, no_sample: int | None, signal: Signal, out: np.ndarray) -> None:
     """Write digits into ``out`` in the signal's unit, as far as both reach."""
-    out = out[: len(digits)]
-    out[:] = digits[: len(out)]
+    out, digits = out[: len(digits)], digits[: len(out)]
+    if signal.format in (DIFFERENCES, 32):  # Their digits can be too long for float32.
+        out[:] = (digits - np.float64(signal.baseline)) / signal.gain
+        if no_sample is not None:
+            out[digits == no_sample] = np.nan
+        return
+    out[:] = digits
     out[out == no_sample] = np.nan
     out -= signal.baseline
     out /= signal.gain
-
-
-def _read_bytes(path: Path, signal: Signal, start: int, stop: int) -> bytes:
-    """The bytes of samples ``[start, stop)``, counted across a file's signals; fewer if it ends early."""
-    bits, _ = _FORMATS[signal.format]
-    # Format 212 packs two samples in three bytes, so a read starts on an even sample.
-    odd = start % 2
-    with path.open("rb") as file:
-        file.seek(signal.offset_bytes + (start - odd) * bits // 8)
-        return file.read(-(-(stop - start + odd) * bits // 8))
-
-
-def _digits(raw: bytes, file_format: int) -> np.ndarray:
-    if file_format == 16:
-        return np.frombuffer(raw, "<i2", len(raw) // 2)
-    if file_format == 80:
-        return (np.frombuffer(raw, np.uint8) ^ 0x80).view(np.int8)
-    digits = np.empty(len(raw) * 2 // 3, np.int16)
-    for second in (0, 1):
-        _unpack_212(raw, second, digits[second::2])
-    return digits
-
-
-def _unpack_212(raw: bytes, second: int, out: np.ndarray) -> None:
-    """Decode the first or the second sample of every three bytes, whose middle one holds both top halves."""
-    if not len(out):
-        return
-    out[:] = np.ndarray(len(out), ">i2" if second else "<i2", raw, offset=second, strides=3)
-    if second:
-        out[:] = (out >> 4 & -256) | (out & 255)
-    else:
-        out <<= 4
-        out >>= 4
-
-
-def _fill_with_wfdb(header: Header, group: list[Request], first: int, last: int) -> list[str]:
-    columns = sorted({header.signals.index(request.signal) for request in group})
-    try:
-        record = wfdb.rdrecord(
-            str(header.path.with_suffix("")), first, last, columns, smooth_frames=False, return_res=32
-        )
-    except MemoryError:
-        raise
-    except OSError as error:
-        return [f"{group[0].signal.file} cannot be read: {error.strerror}."]
-    except Exception as error:  # wfdb raises many types on a damaged file.
-        return [f"{group[0].signal.file} cannot be decoded: {error}."]
-    for signal, first_sample, out in group:
-        samples = record.e_p_signal[columns.index(header.signals.index(signal))]
-        samples = samples[first_sample - first * signal.samples_per_frame :][: len(out)]
-        out[: len(samples)] = samples
-    return []

@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.wfdb.header import Header, Signal, read_header
-from hypo_torch.records.wfdb.samples import Request, count_frames, fill, room_frames
-
-_GAP = "~"
+from hypo_torch.records.wfdb.header import Header, read_header
+from hypo_torch.records.wfdb.samples import Request, count_frames, fill, first_in_each_file, room_frames
+from hypo_torch.records.wfdb.signal_line import NOTHING, Signal
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,7 @@ class Segment:
 
     def room_frames(self) -> int | None:
         """The most frames that one of its files can hold; None if none is there."""
-        by_file = {signal.file: signal for signal in self.header.signals}
-        rooms = (room_frames(self.header, signal) for signal in by_file.values())
+        rooms = (room_frames(self.header, signal) for signal in first_in_each_file(self.header))
         return max((room for room in rooms if room is not None), default=None)
 
 
@@ -39,7 +37,8 @@ class Timeline:
     """The segments of a record, without its gaps.
 
     Attributes:
-        signals: Each signal that some segment holds, in the layout's order.
+        signals: Each signal that some segment holds, in the layout's order; once for each of its units
+            and rates.
         damage: A sentence for each fault in the headers.
     """
 
@@ -51,9 +50,7 @@ class Timeline:
 
     @property
     def signal_files(self) -> tuple[Path, ...]:
-        headers = (segment.header for segment in self.segments)
-        files = (h.path.with_name(name) for h in headers for name in sorted({s.file for s in h.signals}))
-        return tuple(dict.fromkeys(files))
+        return tuple(dict.fromkeys(file for segment in self.segments for file in segment.header.signal_files))
 
     def stretches(self, signals: Sequence[Signal]) -> list[tuple[int, int]]:
         """The runs of frames in which any of the signals was recorded."""
@@ -79,10 +76,7 @@ class Timeline:
                 start, stop = max(first, segment.first * step), min(last, segment.last * step)
                 if stop <= start:
                     break
-                own = segment.find(signal)
-                if own and own.samples_per_frame != step:
-                    found.append(f"{segment.header.path.name} has {signal.name} at another rate.")
-                elif own:
+                if own := segment.find(signal):
                     request = Request(own, start - segment.first * step, out[start - first : stop - first])
                     requests.setdefault(index, []).append(request)
         for index, group in requests.items():
@@ -107,7 +101,7 @@ def read_timeline(header: Header) -> Timeline:
     position = 0
     for name, frames in header.segments:
         first, position = position, position + frames
-        if name == _GAP:
+        if name == NOTHING:
             continue
         files.append(header.path.with_name(f"{name}.hea"))
         try:
@@ -115,14 +109,21 @@ def read_timeline(header: Header) -> Timeline:
         except HypoError as error:
             damage.append(str(error).splitlines()[0] if files[-1].exists() else f"{name}.hea is missing.")
             continue
-        if frames and not math.isclose(part.fs, header.fs, rel_tol=1e-3):
+        if not frames and not name.endswith("_layout"):
+            frames = count_frames(part) if part.signal_files else 0
+            position += frames
+        if part.declared_segments:
+            damage.append(f"{name}.hea is a master header, and so no segment.")
+        elif frames and not math.isclose(part.fs, header.fs, rel_tol=1e-3):
             damage.append(f"{name}.hea has another rate than {header.path.name}.")
         elif frames:
             segments.append(Segment(part, first, position))
         else:
             layout += part.signals
     # A segment's own line is preferred to the layout's, which may leave out the unit and the rate.
-    held = {signal.key: signal for segment in reversed(segments) for signal in segment.header.signals}
-    order = dict.fromkeys(s.key for s in (*layout, *(s for part in segments for s in part.header.signals)))
-    signals = tuple(held[key] for key in order if key in held)
+    held: dict[object, Signal] = {}
+    for signal in (signal for segment in segments for signal in segment.header.signals):
+        held.setdefault(signal.key, signal)
+    labels = list(dict.fromkeys(signal.label for signal in (*layout, *held.values())))
+    signals = tuple(sorted(held.values(), key=lambda signal: labels.index(signal.label)))
     return Timeline(tuple(segments), position, signals, tuple(files), tuple(damage))

@@ -25,7 +25,7 @@ def write(folder, name, names=("II", "ABP", "V"), fmt="16", fs=125, gain=10.0):
     wfdb.wrsamp(
         name,
         fs,
-        ["mmHg" if channel == "ABP" else "mV" for channel in names],
+        ["mmHg" if channel.startswith("ABP") else "mV" for channel in names],
         list(names),
         signal,
         fmt=[fmt] * count,
