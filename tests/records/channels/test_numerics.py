@@ -91,7 +91,7 @@ def test_every_record_with_no_map_says_why_and_only_a_plain_one_stays_ok(tmp_pat
     tables = {
         "heart": {},
         "cuff": {"NBPm": 90},
-        "dead": {"ABPm": 5},
+        "dead": {"ABPm": 2},
         "strange": {"Druck": 80},
         "line": {"MAP": 80},
     }
