@@ -42,7 +42,7 @@ def test_help_shows_an_example_of_training_and_loads_nothing_heavy():
 def test_the_exports_load_neither_lightning_nor_hydra():
     _, loaded = after("from hypo_torch import *")
     assert "hypo_torch.models.mlp" in loaded
-    assert not loaded & {"lightning", "pytorch_lightning", "hydra", "omegaconf"}
+    assert not loaded & {"lightning", "pytorch_lightning", "hydra", "omegaconf", "vitaldb"}
 
 
 def test_type_checkers_see_the_same_exports():
@@ -55,7 +55,7 @@ def test_every_library_that_the_source_imports_is_declared():
         return re.match(r"[\w-]+", requirement)[0].lower().replace("_", "-")
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = set(map(plain, project["dependencies"]))
+    declared = set(map(plain, project["dependencies"] + project["optional-dependencies"]["vital"]))
     used = {name.split(".")[0] for path in ROOT.glob("hypo_torch/**/*.py") for name, _ in imports(path)}
     # Triton comes with torch's CUDA build, in the one version that fits it.
     used -= {*sys.stdlib_module_names, "hypo_torch", "triton"}
