@@ -27,6 +27,8 @@ class JanghorbaniChaos(Stepped):
         check_step(self.step_s, "features.janghorbani_chaos.step_s")
         for name, least in {"window_min": 1, "max_dim": 3, "theiler_s": 0, "kmax": 2}.items():
             require(getattr(self, name) >= least, f"features.janghorbani_chaos.{name}", f"at least {least}")
+        long_enough = 60 * self.window_min >= 4 * self.step_s
+        require(long_enough, "features.janghorbani_chaos.window_min", "at least four steps long")
 
     @property
     def needs(self) -> Needs:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from hypo_torch.errors import require
 from hypo_torch.ops import embedding
-from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.arrays import as_floats, as_signal
 from hypo_torch.ops.pairs import correlation_sums
 from hypo_torch.ops.scaling import slope_within, straightest_region
 
@@ -103,7 +103,7 @@ def _default_radii(rows: Tensor) -> Tensor:
 
 
 def _given_radii(radii: Tensor | ArrayLike, x: Tensor) -> Tensor:
-    radius = as_signal(radii).to(x)
+    radius = as_floats(radii).to(x)
     fits = radius.shape[:-1] in ((), x.shape[:-1]) and radius.shape[-1] >= 2
     require(fits, "radii", "two or more, for all rows or for each")
     require(not ((radius <= 0).any() or (radius.diff() <= 0).any()), "radii", "positive and increasing")

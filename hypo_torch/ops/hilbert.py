@@ -9,7 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.arrays import as_floats
 
 Band = tuple[float, float, float, float]
 """Corners in Hz: the gain rises from the first to the second, and falls from the third to the fourth."""
@@ -20,7 +20,7 @@ def hilbert(x: Tensor | ArrayLike) -> Tensor:
 
     Each row counts as periodic, as in ``scipy.signal.hilbert``. One NaN makes its whole row NaN.
     """
-    x = as_signal(x)
+    x = as_floats(x)
     if x.numel() == 0:
         return torch.complex(x, x)
     samples = x.shape[-1]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from hypo_torch.errors import HypoError, require
-from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.arrays import as_floats
 from hypo_torch.ops.smo import HUGE, SMO
 
 # Numbers in the largest tensor of a tile of subsets.
@@ -202,7 +202,7 @@ def _solve(solver: SMO, problems: Tensor, decisions: Tensor, limit: int, kept: T
 
 def _numbers(values: Tensor | ArrayLike, name: str) -> Tensor:
     try:
-        return as_signal(values).detach()
+        return as_floats(values).detach()
     except HypoError as error:
         raise HypoError(f"{name} must be an array of real numbers, with rows of equal length.") from error
 

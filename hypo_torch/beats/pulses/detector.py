@@ -62,7 +62,7 @@ def detect_pulses(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "mean")
     """
     _check_rate(fs)
     detector = partial(pulses_in_frames, settings=BeatSettings(map_from=map_from))
-    return Pulses(*columns_in_frames(detector, as_signal(abp).detach(), fs))
+    return Pulses(*columns_in_frames(detector, as_signal(abp, least_samples=fs).detach(), fs))
 
 
 def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulses:

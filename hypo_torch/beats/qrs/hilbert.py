@@ -39,7 +39,7 @@ def detect_qrs(ecg: Tensor | ArrayLike, fs: float) -> Tensor:
         >>> detect_qrs(torch.exp(-(((time_s % 1 - 0.5) / 0.02) ** 2)), fs=250)
         tensor([125, 375, 625, 875])
     """
-    ecg = as_signal(ecg).detach()
+    ecg = as_signal(ecg, least_samples=fs).detach()
     rows = ecg.reshape(math.prod(ecg.shape[:-1]), ecg.shape[-1])
     cut = partial(_coarse_frames, factor=_coarse_factor(fs))
     # Inference mode spares each of many small operations its bookkeeping. The clone is an ordinary tensor.

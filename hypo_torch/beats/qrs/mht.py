@@ -47,7 +47,7 @@ def detect_qrs_mht(ecg: Tensor | ArrayLike, fs: float) -> Tensor:
         tensor([125, 375, 625, 875])
     """
     check_rate(fs)
-    return detect_in_frames(mht_in_frames, as_signal(ecg).detach(), fs)
+    return detect_in_frames(mht_in_frames, as_signal(ecg, least_samples=fs).detach(), fs)
 
 
 def mht_in_frames(frames: Tensor, fs: float) -> Tensor:

@@ -52,7 +52,7 @@ def cancel_mains(ecg: Tensor | ArrayLike, fs: float, mains_hz: int = 50) -> Tens
             f"fs={fs}: hum at {mains_hz} Hz can be cancelled only at rates above {2 * mains_hz} Hz. "
             "Pass the ECG at its original rate."
         )
-    ecg = as_signal(ecg).detach()
+    ecg = as_signal(ecg, least_samples=fs).detach()
     if ecg.numel() == 0:
         return ecg.clone()
     rows = bridge_gaps(ecg.reshape(-1, ecg.shape[-1]))
@@ -81,7 +81,9 @@ def detect_qrs_pan_tompkins(ecg: Tensor | ArrayLike, fs: float, *, mains_hz: int
     check_rate(fs)
     if mains_hz is not None:
         _check_mains(mains_hz)
-    return detect_in_frames(partial(pan_tompkins_in_frames, mains_hz=mains_hz), as_signal(ecg).detach(), fs)
+    return detect_in_frames(
+        partial(pan_tompkins_in_frames, mains_hz=mains_hz), as_signal(ecg, least_samples=fs).detach(), fs
+    )
 
 
 def pan_tompkins_in_frames(frames: Tensor, fs: float, mains_hz: int | None = 50) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from hypo_torch.errors import HypoError, require
-from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.arrays import as_floats, as_signal
 from hypo_torch.ops.pairs.dispatch import kernels_for
 
 
@@ -34,7 +34,7 @@ def correlation_sums(
     _require_whole("theiler", theiler, least=0)
     delays, longest = _delays(delay, x)
     _require_fit(x, max_dim, longest)
-    radii = as_signal(radii).detach().to(x.device, torch.float64)
+    radii = as_floats(radii).detach().to(x.device, torch.float64)
     require(radii.shape[-1], "radii", "one or more distances")
     radii = _per_row("radii", radii, (*x.shape[:-1], radii.shape[-1]))
     radii = radii.reshape(len(delays), radii.shape[-1])
