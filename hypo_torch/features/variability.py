@@ -10,7 +10,8 @@ from torch.nn.functional import pad
 
 from hypo_torch.beats.intervals import MAX_INTERVAL_S, MIN_INTERVAL_S
 from hypo_torch.errors import HypoError, require
-from hypo_torch.ops.arrays import as_signal
+from hypo_torch.features.beat_times import ends_and_succession
+from hypo_torch.ops.arrays import as_floats, as_signal
 from hypo_torch.ops.spectrum import MAX_FREQUENCY_HZ, band_powers
 from hypo_torch.ops.statistics import moments
 
@@ -35,8 +36,9 @@ def hrv(
     Args:
         rr_ms: ``(..., intervals)``. NaN pads a row or stands for a removed interval. Intervals outside 200
             to 3,000 ms are removed too. No difference is taken across a removed interval.
-        time_s: When each interval ended, in the same shape, so that gaps get their true length. Without
-            it, a NaN lasts as long as the row's median interval.
+        time_s: When each interval ended or began, in the same shape, so that gaps get their true length.
+            Without it, a NaN lasts as long as the row's median interval. Coarse times, such as whole
+            seconds, serve if the intervals add up to them between clear gaps; otherwise that is an error.
         band_edges_hz: The four edges of VLF, LF and HF.
 
     Returns:
@@ -57,10 +59,11 @@ def hrv(
     nn_ms = rows.where(_plausible(rows) & _plausible(median_ms), torch.nan)
     if time_s is None:
         end_s = rows.where(rows.isfinite(), median_ms).double().cumsum(-1) / 1000
+        follows = nn_ms[:, 1:].isfinite()
     else:
-        end_s = _checked_times(as_signal(time_s), given)
-    # An interval follows the one before only if no other beat fits between them.
-    follows = (end_s.diff() - nn_ms[:, 1:] / 1000).abs() < MIN_INTERVAL_S / 2
+        times = as_floats(time_s)
+        require(times.shape == given.shape, "time_s", f"of the shape of rr_ms, {tuple(given.shape)}")
+        end_s, follows = ends_and_succession(_as_rows(times).to(given.device, torch.float64), nn_ms)
     earlier, later = nn_ms[:, :-1], nn_ms[:, 1:].where(follows, torch.nan)
     measures = (
         _time_domain(nn_ms, later - earlier)
@@ -93,15 +96,6 @@ def _check_unit(median_ms: Tensor) -> None:
             f"rr_ms: the median interval is {usual:.4g}, but the unit must be milliseconds "
             f"({1000 * MIN_INTERVAL_S:g} to {1000 * MAX_INTERVAL_S:g}).\n{remedy}"
         )
-
-
-def _checked_times(time_s: Tensor, rr_ms: Tensor) -> Tensor:
-    require(time_s.shape == rr_ms.shape, "time_s", f"of the shape of rr_ms, {tuple(rr_ms.shape)}")
-    end_s = _as_rows(time_s).to(rr_ms.device, torch.float64)
-    ratio = (1000 * end_s.diff() / _as_rows(rr_ms)[:, 1:]).nanmedian(-1).values
-    fits = (ratio > 0.5) & (ratio < 50)
-    require(fits.any() or ratio.isnan().all(), "time_s", "the rising times, in seconds, at which rr_ms end")
-    return end_s
 
 
 def _time_domain(nn_ms: Tensor, change_ms: Tensor) -> dict[str, Tensor]:
