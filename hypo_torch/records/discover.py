@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.edf import is_edf, open_edf
+from hypo_torch.records.edf.record import is_edf, open_edf
 from hypo_torch.records.own_output import is_finished_run, is_output
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.selection import Selection
@@ -19,6 +19,7 @@ from hypo_torch.records.tables.opening import open_frame, open_tables
 from hypo_torch.records.tables.sources import table_name
 from hypo_torch.records.tables.store import TableStore
 from hypo_torch.records.unread import FORMATS, unread
+from hypo_torch.records.vital.record import is_vital_file, open_vital
 from hypo_torch.records.wfdb.folder import NUMERICS_ENDINGS, WfdbFolder
 
 #: A record and the header or table that it was found in.
@@ -133,7 +134,7 @@ def _search(folder: Path, settings: ReadSettings, store: TableStore, passed: set
 
 def _open_file(path: Path, settings: ReadSettings) -> _Found | None:
     """A record that is one file of its own format; None for any other file."""
-    for is_own, open_own in ((is_edf, open_edf),):
+    for is_own, open_own in ((is_edf, open_edf), (is_vital_file, open_vital)):
         if is_own(path):
             try:
                 return path, open_own(path, settings)
@@ -161,7 +162,7 @@ def _renamed(record: Record | Skipped, name: str) -> Record | Skipped:
     if isinstance(record, Skipped):
         return Skipped(name, record.reason, tuple(prefix + alias for alias in record.aliases))
     aliases = {prefix + alias: start_s for alias, start_s in record.aliases.items()}
-    subject = name if record.subject == record.name else record.subject
+    subject = name if record.subject == record.name and not record.subject_stated else record.subject
     return replace(record, name=name, subject=subject, aliases=aliases)
 
 

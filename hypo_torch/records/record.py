@@ -114,6 +114,7 @@ class Record:
         aliases: Other names that it answers to, each with the time at which that part starts.
         doubts: A sentence for each thing in its files that was passed over and might have been wanted.
         remarks: What a user should know of it, though all of it is used.
+        subject_stated: Whether a column gives its subject, which then stays if the record is renamed.
         digest: Stands for its content where that comes from no file.
         channel_names: Every channel in its files, used or not, for messages.
     """
@@ -130,6 +131,7 @@ class Record:
     channel_names: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    subject_stated: bool = False
     digest: str = ""
 
 

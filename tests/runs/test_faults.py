@@ -152,7 +152,7 @@ def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(hypo, ward, tmp_path,
         printed = hypo(*command, fails=True)
     assert printed.count("Going on without the cache") == 1
     assert "cannot be written: No space left on device.\nFree some space" in printed
-    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert [path.parent.name for path in tmp_path.rglob("*") if path.is_file()] == ["tables"]
     hypo(*command)
 
 

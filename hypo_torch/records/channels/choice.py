@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.meaning import Meaning, meaning_of, plain
-from hypo_torch.records.channels.units import is_rate, is_uncalibrated, mmhg_in, pressure_unit, squeezed
+from hypo_torch.records.channels.units import (
+    UNCALIBRATED,
+    is_rate,
+    is_uncalibrated,
+    mmhg_in,
+    pressure_unit,
+    squeezed,
+)
 from hypo_torch.records.record import (
     MAX_VITAL_FS,
     MIN_ECG_FS,
@@ -142,7 +149,7 @@ def unit_of(stated: str, settings: ReadSettings, *, named: bool, wave: bool) -> 
 def unit_doubt(name: str, stated: str, key: str) -> str:
     """Why a channel in this unit gives no pressure, where ``key`` would name it."""
     if is_uncalibrated(stated):
-        return f"{name} is not calibrated, so it gives no pressure.\nExport it in mmHg."
+        return f"{name} is not calibrated, so its values are not used.\nExport it with its gain and unit."
     cause = (
         f"{name} is in {stated}, which is no unit of pressure that is known"
         if stated
@@ -225,7 +232,7 @@ def _vitals(
         for i in named or [i for i in known if offered[i].meaning.vital == vital]:
             name, stated = offered[i].name, offered[i].stated_unit
             unit = unit_of(stated, settings, named=bool(named), wave=False) if is_pressure(vital) else ""
-            if unit is None:
+            if unit is None or stated == UNCALIBRATED:
                 doubts.append(unit_doubt(name, stated, vital))
             else:
                 sure = bool(named) or offered[i].meaning.site != "unstated"

@@ -220,7 +220,13 @@ def _of_rate(words: list[str], told: list[str]) -> Meaning | None:
     if not rates:
         return None
     limit = {"alarm", "limit", "target", "goal", "set", "setting", "threshold"} & {*words, *told}
-    others = tags - {*rates, "ecg", "pleth", "arterial", "mean"}
+    others = _tags([word for word in words if word != "finger"]) - {
+        *rates,
+        "ecg",
+        "pleth",
+        "arterial",
+        "mean",
+    }
     if limit or others:
         return Meaning(site="other" if "pressure" in tags else None)
     from_pulse = rates[0] == "hr" and tags & {"pleth", "spo2", "pulse", "arterial"}

@@ -37,9 +37,11 @@ def names_patients(column: str) -> bool:
 class Grouping:
     """Finds the column that sorts a record's rows into series which overlap in time."""
 
-    def __init__(self, frame: pd.DataFrame, columns: Iterable[str]) -> None:
+    def __init__(self, frame: pd.DataFrame, stay: np.ndarray, columns: Iterable[str]) -> None:
+        """``stay`` numbers each row's record, from 0."""
         codes = {name: frame[name].replace("", None).factorize()[0] for name in columns if may_group(name)}
-        varied = {name: own for name, own in codes.items() if own.max(initial=0) > 0}
+        first = np.unique(stay, return_index=True)[1][stay]
+        varied = {name: own for name, own in codes.items() if (own != own[first]).any()}
         # Of several columns that tell the same patients apart, the likeliest key is named.
         self._codes = dict(
             sorted(varied.items(), key=lambda item: (not names_patients(item[0]), item[1].max()))
@@ -103,9 +105,8 @@ def _parts(group: np.ndarray, rows: np.ndarray, time_s: np.ndarray, values: np.n
 
 def repeated_hour(time_s: np.ndarray, values: np.ndarray, start: datetime) -> tuple[float, float] | None:
     """The hour of the night that a channel's rows, as filed, pass through twice, as when clocks go back."""
-    steps_s = np.diff(time_s)
-    back = np.flatnonzero(steps_s < 0)
-    if len(back) != 1 or not 1800 <= -steps_s[back[0]] <= 3600:
+    (back,) = (time_s[1:] < time_s[:-1]).nonzero()
+    if len(back) != 1 or not 1800 <= time_s[back[0]] - time_s[back[0] + 1] <= 3600:
         return None
     again = start + timedelta(seconds=float(time_s[back[0] + 1]))
     first_s = time_s[back[0] + 1] - 60 * again.minute - again.second - again.microsecond / 1e6

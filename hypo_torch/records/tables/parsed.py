@@ -80,6 +80,7 @@ class RecordMaker:
             ChosenNumerics.of(choice.vitals, load, self.settings),
             aliases=aliases,
             channel_names=stay.names,
+            subject_stated=bool(stay.subject),
             doubts=(*stay.damage, *choice.doubts),
         )
 

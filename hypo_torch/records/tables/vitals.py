@@ -79,7 +79,7 @@ class _VitalsTable:
         self._time_s = np.full(len(frame), np.nan)
         keys = (layout.record, layout.stay, layout.subject, layout.name, layout.value, *layout.times)
         asked = not settings.columns.get("record") or layout.record is not None
-        self._grouping = Grouping(frame, [name for name in frame.columns if asked and name not in keys])
+        self._grouping = Grouping(frame, stay, [name for name in frame.columns if asked and name not in keys])
 
     def stay(self, number: int, name: str, subjects: list[str]) -> ParsedStay:
         rows = self._rows[number]
@@ -134,7 +134,7 @@ class _VitalsTable:
         self, filed: list[_Readings], start: datetime | None, damage: list[str]
     ) -> list[_Readings]:
         """Sort each channel by time. What could only be averaged is refused, or left out and reported."""
-        in_order = [(np.diff(own.time_s) > 0).all() for own in filed]
+        in_order = [(own.time_s[1:] > own.time_s[:-1]).all() for own in filed]
         channels = [own if done else _sorted(own) for own, done in zip(filed, in_order, strict=True)]
         if self._grouping and channels and (column := self._grouping.column([own[1:] for own in channels])):
             raise HypoError(
@@ -155,7 +155,7 @@ class _VitalsTable:
         return [self._without_clashes(own, damage) for own in channels]
 
     def _without_clashes(self, channel: _Readings, damage: list[str]) -> _Readings:
-        same = np.diff(channel.time_s) == 0
+        same = channel.time_s[1:] == channel.time_s[:-1]
         vital = channel.offered.meaning.vital
         if not same.any() or not (
             is_pressure(vital) if vital else is_named(channel.offered, self._settings, ["map"])
@@ -188,8 +188,9 @@ class _VitalsTable:
 
 def _sorted(channel: _Readings) -> _Readings:
     """A repeated reading counts once; differing ones of one time all stay, the lowest first."""
-    channel = channel.at(np.lexsort([channel.values, channel.time_s]))
-    return channel.at(np.r_[True, (np.diff(channel.time_s) != 0) | (np.diff(channel.values) != 0)])
+    _, _, time_s, values = channel = channel.at(np.lexsort([channel.values, channel.time_s]))
+    new = (time_s[1:] != time_s[:-1]) | (values[1:] != values[:-1])
+    return channel if new.all() else channel.at(np.append(True, new))
 
 
 def _by_stay(stay: np.ndarray, rows: np.ndarray, stays: int) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hypo_torch.records.channels.by_spelling import no_pressure_reason
+from hypo_torch.records.channels.absence import no_pressure_reason
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import VITALS
 from hypo_torch.records.settings import ReadSettings

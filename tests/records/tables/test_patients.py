@@ -63,6 +63,12 @@ def test_the_keys_of_release_0_1_win_and_a_setting_can_say_that_there_is_none(tm
     assert "no column visit among" in seen_in(tmp_path, table, columns={"record": "visit"})["t"].reason
 
 
+def test_a_subject_in_two_tables_stays_one_subject(tmp_path):
+    for name in "ab":
+        pd.DataFrame(TWO | {"subject_id": WHOSE}).to_csv(tmp_path / f"{name}.csv", index=False)
+    assert [own.subject for own in seen(tmp_path).values()] == ["1", "2", "1", "2"]
+
+
 def test_a_visit_that_is_counted_within_its_subject(tmp_path):
     assert maps(seen_in(tmp_path, TWO | {"visit_id": 1, "person_id": WHOSE})) == {
         "1_1": [90] * 6,

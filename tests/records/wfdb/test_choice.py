@@ -96,14 +96,14 @@ def test_no_gain_spares_an_ecg_and_no_rate(tmp_path):
     np.testing.assert_allclose(record.waveforms.read([(0, SAMPLES)], [])[0], ECG * 1000 / 200, atol=0.003)
     trends, problems = minutes(tmp_path / "s")
     assert (trends["map"], trends["hr"]) == ([80], about([NAN]))
-    assert "HR is not used where its header gives it no gain" in problems
+    assert "HR is not calibrated" in problems
 
 
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize(
     ("other", "expected", "reason"),
     [
-        (("ABP", "NU", 50, 0.6 * PRESSURE), NAN, "In some segments, ABP is not calibrated (NU)"),
+        (("ABP", "NU", 50, 0.6 * PRESSURE), NAN, "In some segments, ABP is not calibrated"),
         (("ABP", "psi", 50, 0.6 * PRESSURE), NAN, "In some segments, ABP is in psi"),
         (("ABP", "kPa", 500, (PRESSURE - 25) * KPA), 55, ""),
         (("ART", "mmHg", 50, PRESSURE - 25), 55, ""),
@@ -128,7 +128,7 @@ def test_vitals_are_read_segment_by_segment(tmp_path):
     )
     trends, problems = minutes(tmp_path)
     assert trends["map"] == about([NAN, 55, 55, 55, 55])
-    assert "not calibrated (NU)" in problems
+    assert "not calibrated" in problems
 
 
 def test_a_segment_with_no_unit_beside_others_in_kpa_is_no_shock(tmp_path):

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
-from hypo_torch.records import vital_index
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
-from hypo_torch.records.vital import is_vital_file, open_vital
+from hypo_torch.records.vital import index as vital_index
+from hypo_torch.records.vital.record import is_vital_file, open_vital
 from hypo_torch.stays.reading import read_stays
 
 START_S, SECONDS = 1_700_000_000.0, 180

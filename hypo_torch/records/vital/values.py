@@ -11,7 +11,7 @@ import numpy as np
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import listing
-from hypo_torch.records.vital_index import Definition
+from hypo_torch.records.vital.index import Definition
 
 #: The library takes larger values for missing.
 _LARGEST = 4e9

@@ -13,12 +13,12 @@ import numpy as np
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Offered, Pick, choose
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
+from hypo_torch.records.channels.thinning import joined, thinned
 from hypo_torch.records.channels.units import UNCALIBRATED, squeezed
-from hypo_torch.records.edf_blocks import EdfFile, has_edf_signature, read_header
+from hypo_torch.records.edf.blocks import EdfFile, has_edf_signature, read_header
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import MAX_DURATION_S, MAX_WAVEFORM_FS, Channel, Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.thinning import joined, thinned
 
 #: What exporters and anonymisers write for every patient alike, in squeezed form.
 _PLACEHOLDER = re.compile(
@@ -106,17 +106,12 @@ def _describe(file: EdfFile, settings: ReadSettings) -> Record:
 
 
 def _load_vitals(file: EdfFile, positions: Sequence[int], problems: list[str]) -> list[Series]:
-    parts: dict[int, list[Series]] = {i: [] for i in positions if file.signals[i].calibrated}
-    problems += [
-        f"{file.signals[i].label} is not calibrated, so it is not used.\nCorrect its ranges in the header."
-        for i in positions
-        if i not in parts
-    ]
+    parts: dict[int, list[Series]] = {i: [] for i in positions}
     for record, block in file.blocks(0, file.records):
         for i, own in parts.items():
             signal = block.signals[i]
-            own.append(thinned(signal.data, record * file.record_s, signal.sampling_frequency))
-    return [joined(parts.get(i, [])) for i in positions]
+            own.append(thinned(signal.data, record * file.record_s, 1 / signal.sampling_frequency))
+    return [joined(parts[i]) for i in positions]
 
 
 def _check_times(file: EdfFile) -> None:

@@ -12,13 +12,13 @@ import numpy as np
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Offered, choose, is_doubtful, is_vital, is_wave, listing
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
+from hypo_torch.records.channels.thinning import joined, thinned
 from hypo_torch.records.channels.units import UNCALIBRATED
 from hypo_torch.records.names import subject_of
 from hypo_torch.records.record import MAX_DURATION_S, Channel, Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.thinning import joined, thinned
-from hypo_torch.records.vital_index import Index, Track, read_index
-from hypo_torch.records.vital_values import Packets, VitalFile, Wanted, library
+from hypo_torch.records.vital.index import Index, Track, read_index
+from hypo_torch.records.vital.values import Packets, VitalFile, Wanted, library
 
 #: A clock that was never set counts from 1970. No time zone lies further from UTC.
 _EARLIEST_START_S, _MAX_ZONE_MIN = 10 * 365 * 86_400, 14 * 60
@@ -199,4 +199,6 @@ def _series(packets: Packets) -> Series:
     if not packets.definition.is_wave:
         return joined([Series(packets.time_s, packets.scaled(packets.values))])
     fs = packets.definition.fs
-    return joined([thinned(packets.scaled(packets.stored(i)), s, fs) for i, s in enumerate(packets.time_s)])
+    return joined(
+        [thinned(packets.scaled(packets.stored(i)), s, 1 / fs) for i, s in enumerate(packets.time_s)]
+    )

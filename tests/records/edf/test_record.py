@@ -9,8 +9,8 @@ import pytest
 
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
-from hypo_torch.records import edf_blocks
-from hypo_torch.records.edf import is_edf, open_edf
+from hypo_torch.records.edf import blocks as edf_blocks
+from hypo_torch.records.edf.record import is_edf, open_edf
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
 from hypo_torch.stays.reading import read_stays

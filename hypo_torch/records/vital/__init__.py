@@ -1,0 +1,1 @@
+"""The ``.vital`` files of VitalDB's recorder."""
