@@ -32,6 +32,7 @@ columns:
   name: null   # Of the channel, in a table with a reading a row,
   value: null  # and of its value.
 allow_cuff: false  # Let cuff pressure stand in where a record has no arterial MAP.
+allow_pulseless: false  # Take MAP from a waveform that has no heartbeat in it, as on bypass. A blocked line has none too.
 annotator: null    # Take beats from WFDB annotation files with this extension, such as atr.
 fs: null           # The rate in Hz of a waveform table that has no time column.
 hold_min: 0        # How many minutes a monitor's reading stands for, where readings are sparse.

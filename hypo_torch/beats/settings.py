@@ -11,7 +11,7 @@ class BeatSettings:
     """How waveforms become beats.
 
     Attributes:
-        map_from: ``mean`` is the mean pressure from one onset to the next; ``formula`` is (SBP + 2 DBP) / 3.
+        map_from: ``mean`` is the mean of the samples; ``formula`` is (SBP + 2 DBP) / 3 of each pulse.
         detector: The QRS detector: ours (``hilbert``), Ghaffari's (``mht``) or ``pan_tompkins``.
         mains_hz: The hum that is cancelled before ``pan_tompkins``: 50, 60, or None to skip that stage.
     """

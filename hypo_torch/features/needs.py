@@ -43,7 +43,7 @@ class Needs:
 
 
 def _usual_step_s(stay: Stay, vital: str) -> float:
-    sources = [source for source in (stay.beats, stay.readings) if vital in source]
+    sources = [source for source in (stay.beats, stay.readings, stay.line) if vital in source]
     times_s = [source["time_s"][source[vital].isfinite()] for source in sources]
     return min(
         (float(time_s.diff().median()) for time_s in times_s if len(time_s) > 1), default=stay.duration_s

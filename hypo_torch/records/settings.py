@@ -25,6 +25,7 @@ class ReadSettings:
     channels: Mapping[str, str | int | list[str | int] | None] = field(default_factory=dict)
     columns: Mapping[str, str | None] = field(default_factory=dict)
     allow_cuff: bool = False
+    allow_pulseless: bool = False
     annotator: str | None = None
     select: Mapping[str, Any] = field(default_factory=dict)
     fs: float | None = None

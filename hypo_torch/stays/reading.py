@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import torch
 
+from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.budget import MEMORY_MB
 from hypo_torch.beats.streaming.extraction import extract_beats
@@ -33,11 +34,13 @@ def read_stays(
     device: str,
     memory_mb: float = MEMORY_MB,
     hold_min: float = 0,
+    allow_pulseless: bool = False,
 ) -> Iterator[Outcome]:
     """Yield one outcome for each record, in order. A bad one raises nothing.
 
     Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
-    Each monitor reading stands for up to ``hold_min`` minutes.
+    Each monitor reading stands for up to ``hold_min`` minutes. With ``allow_pulseless``, a line with no
+    heartbeat in it counts as live.
     """
     for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, [*extracted.record.doubts, *extracted.problems]
@@ -45,8 +48,11 @@ def read_stays(
 
         readings = _readings(record, problems)
         stay = None
-        if beats or readings:
-            stay = Stay(record.name, record.subject, record.duration_s, beats, readings, extracted.quality)
+        line = _line(extracted.line, settings, allow_pulseless)
+        if beats or readings or line:
+            stay = Stay(
+                record.name, record.subject, record.duration_s, beats, readings, extracted.quality, line=line
+            )
             try:
                 stay = stay.held(hold_min).to(device)
             except OUT_OF_MEMORY as error:
@@ -58,6 +64,22 @@ def read_stays(
                 f"it holds no beat and no reading{names}.\nCheck that its channels carry a signal."
             )
         yield Outcome(record, stay, problems)
+
+
+def _line(
+    seconds: dict[str, torch.Tensor], settings: BeatSettings, allow_pulseless: bool
+) -> dict[str, torch.Tensor]:
+    if not seconds:
+        return {}
+    state = seconds["state"]
+    if allow_pulseless:
+        state = state.masked_fill(state == State.PULSELESS, State.LIVE)
+    line = {"time_s": seconds["time_s"], "state": state}
+    return (
+        line | {"map": seconds["mmhg"].where(state == State.LIVE, torch.nan)}
+        if settings.map_from == "mean"
+        else line
+    )
 
 
 def _readings(record: Record, problems: list[str]) -> dict[str, torch.Tensor]:

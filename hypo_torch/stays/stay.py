@@ -16,6 +16,8 @@ from hypo_torch.records.record import PLAUSIBLE, VITALS
 
 #: A few stray pulses in a spoilt minute must not stand for it.
 LEAST_BEATS_PER_MIN = 5
+#: Nor may a few seconds, whose mean depends on where in a pulse and a breath they fall.
+LEAST_LIVE_SHARE = 0.1
 
 #: Keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
 _NUDGE_S = 1e-4
@@ -30,6 +32,8 @@ class Stay:
         readings: Columns with a row a monitor reading: ``time_s`` and any of the vitals. Rows that only
             repeat an earlier reading are marked in a column ``held``.
         quality: Columns with a row a stretch of waveform: ``time_s``, and each channel's index from 0 to 1.
+        line: Columns with a row a second of arterial waveform: ``time_s``, its ``state``, and its mean
+            ``map``, NaN where that is left out. With no ``map`` column, MAP comes from the beats.
         facts: What the cases table says of the patient, such as ``age``.
     """
 
@@ -40,28 +44,30 @@ class Stay:
     readings: Mapping[str, Tensor] = field(default_factory=dict)
     quality: Mapping[str, Tensor] = field(default_factory=dict)
     facts: Mapping[str, float] = field(default_factory=dict)
+    line: Mapping[str, Tensor] = field(default_factory=dict)
 
     @property
     def device(self) -> torch.device:
-        return (self.beats or self.readings)["time_s"].device
+        return (self.beats or self.readings or self.line)["time_s"].device
 
     def to(self, device: str | torch.device) -> Self:
         return replace(
             self,
             beats={name: column.to(device) for name, column in self.beats.items()},
             readings={name: column.to(device) for name, column in self.readings.items()},
+            line={name: column.to(device) for name, column in self.line.items()},
         )
 
     def shifted(self, mmhg: float) -> Self:
         """The same stay with every pressure higher by ``mmhg``."""
-        beats, readings = (
+        beats, readings, line = (
             {
                 name: column + mmhg if name.endswith(("sbp", "dbp", "map")) else column
                 for name, column in own.items()
             }
-            for own in (self.beats, self.readings)
+            for own in (self.beats, self.readings, self.line)
         )
-        return replace(self, beats=beats, readings=readings)
+        return replace(self, beats=beats, readings=readings, line=line)
 
     def held(self, hold_min: float) -> Self:
         """The same stay with each reading standing for ``hold_min`` minutes, or until the next one.
@@ -99,8 +105,9 @@ class Stay:
         return self.trends(60)
 
     def trends(self, step_s: float) -> dict[str, Tensor]:
-        """Each vital's mean in every step: from beats where there are some, else from the monitor.
+        """Each vital's mean in every step: from waveforms where they give one, else from the monitor.
 
+        MAP is the mean over the seconds in which the line was live. The others are means of beats.
         No step uses a sample from beyond the end of its minute. A beat is certain only a little after it
         happened, so beats count ``LAG_S`` late. Gaps stay NaN.
         """
@@ -114,12 +121,16 @@ class Stay:
             known_s = torch.maximum(self.beats["time_s"] + LAG_S, self.beats["minute"] * 60)
             index = (known_s / step_s).floor().long()
             least = LEAST_BEATS_PER_MIN * min(step_s / 60, 1)
-            for vital in ("hr", "sbp", "dbp", "map"):
+            for vital in ("hr", "sbp", "dbp", *(() if "map" in self.line else ("map",))):
                 values = _plausible(self.beats, vital)
                 # Beats a minute is the inverse of the mean interval, not the mean of the inverses.
                 power = -1 if vital == "hr" else 1
                 means = bin_means(values**power, index, steps, least) ** power
                 trends[vital] = means.where(means.isfinite(), trends[vital])
+        if "map" in self.line:
+            index = (self.line["time_s"] / step_s).floor().long()
+            means = bin_means(self.line["map"], index, steps, LEAST_LIVE_SHARE * min(step_s, 60))
+            trends["map"] = means.where(means.isfinite(), trends["map"])
         return trends
 
 

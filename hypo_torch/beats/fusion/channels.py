@@ -7,11 +7,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.pulses.detector import pulses_in_frames
+from hypo_torch.beats.line.liveness import Heart, judge_line
+from hypo_torch.beats.pulses.detector import pulses_of
 from hypo_torch.beats.qrs.detectors import qrs_detector
 from hypo_torch.beats.quality import own_quality
 from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.smoothed import smoothed
 from hypo_torch.beats.windows import gap_before
 from hypo_torch.records.record import Channel
 
@@ -23,28 +25,33 @@ SPIKE_FALL, SPIKE_S = 0.5, 0.008
 
 
 class Detected(NamedTuple):
-    """A channel's beats and, for an arterial line, their systolic, diastolic and mean pressures."""
+    """A channel's beats and, for an arterial line, their three pressures and the fields of its ``Line``."""
 
     beats: Beats
     pressures: Sequence[Tensor]
+    line: Sequence[Tensor] = ()
 
 
-def channel_beats(frames: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings) -> Detected:
+def channel_beats(
+    frames: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings, heart: Heart
+) -> Detected:
     """Detect and rate the beats of ``(rows, samples)`` frames, which start ``first_s`` into their minutes."""
-    is_ecg, pressures = channel.kind == "ecg", []
+    is_ecg, pressures, line = channel.kind == "ecg", [], []
     if is_ecg:
         sample = qrs_detector(settings)(frames, channel.fs)
     else:
-        pulses = pulses_in_frames(frames, channel.fs, settings)
+        signal = smoothed(frames, channel.fs)
+        pulses = pulses_of(signal, settings)
         sample = pulses.onset
-        pressures = [pulses.sbp, pulses.dbp, pulses.map] if channel.kind == "abp" else []
+        if channel.kind == "abp":
+            pressures, line = [pulses.sbp, pulses.dbp, pulses.map], list(judge_line(signal, heart))
     time_s = (first_s.unsqueeze(-1) + sample / channel.fs).where(sample >= 0, math.nan)
     shapes = _shapes(frames, sample, channel.fs, *(QRS_SHAPE if is_ecg else PULSE_SHAPE))
     quality, alternates = own_quality(shapes, time_s)
     from_ecg = (sample >= 0) & is_ecg
     sharp = from_ecg & _sharp(frames, sample, channel.fs) if is_ecg else from_ecg
     beats = Beats(time_s, gap_before(frames, sample), quality, from_ecg, alternates, sharp)
-    return Detected(beats, pressures)
+    return Detected(beats, pressures, line)
 
 
 def _shapes(

@@ -12,10 +12,11 @@ from hypo_torch.beats.frames import columns_in_frames, pack
 from hypo_torch.beats.pulses.artefacts import NEIGHBOURS, Measures, clipped_bottoms, clipped_tops, plausible
 from hypo_torch.beats.pulses.upstrokes import Upstrokes, find_upstrokes
 from hypo_torch.beats.settings import BeatSettings
+from hypo_torch.beats.smoothed import Smoothed, smoothed
 from hypo_torch.beats.windows import gap_before, mostly, shifted
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.arrays import as_signal
-from hypo_torch.ops.peaks import bridge_gaps, windows_at
+from hypo_torch.ops.peaks import windows_at
 
 MIN_RATE_HZ = 25.0
 #: How long a stretch is searched for the foot, around the start of a rise, and for the peak, after it.
@@ -67,13 +68,13 @@ def detect_pulses(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "mean")
 
 def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulses:
     """The pulses in each row of ``(rows, samples)``, whatever the other rows hold."""
+    return pulses_of(smoothed(frames, fs), settings)
+
+
+def pulses_of(signal: Smoothed, settings: BeatSettings) -> Pulses:
+    frames, bridged, fs = signal.samples, signal.bridged, signal.fs
     _check_rate(fs)
-    frames = frames.float()
-    (broken,) = (~frames.sum(-1).isfinite()).nonzero(as_tuple=True)
-    bridged = (
-        frames.index_copy(0, broken, bridge_gaps(frames.index_select(0, broken))) if len(broken) else frames
-    )
-    upstrokes = find_upstrokes(bridged, fs)
+    upstrokes = find_upstrokes(signal)
     none, nothing = upstrokes.steepest, upstrokes.slope
     if none.numel() == 0:
         return Pulses(none, none, nothing, nothing, nothing, nothing.bool(), none, nothing)

@@ -9,12 +9,10 @@ from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import pack
 from hypo_torch.beats.quality import shape_quality
+from hypo_torch.beats.smoothed import Smoothed
 from hypo_torch.beats.windows import shifted
-from hypo_torch.ops.hilbert import fast_size
 from hypo_torch.ops.peaks import positions, running_median, sliding_max, windows_at
 
-CENTRE_HZ = 4.0
-SLOPE_RATE_HZ = 32.0
 REFRACTORY_S = 0.16
 BLOCK_S = 2.5  # Every block holds a pulse, even at 25 a minute.
 #: An upstroke is at least this share of the usual one nearby, and that is this share of the row's.
@@ -40,10 +38,9 @@ class Upstrokes(NamedTuple):
     """That of the pulse's stretch."""
 
 
-def find_upstrokes(signal: Tensor, fs: float) -> Upstrokes:
-    """Find where each pulse of finite ``(rows, time)`` samples rises, whatever their unit."""
-    slope, stride = _slope(signal, fs)
-    rate_hz = fs / stride
+def find_upstrokes(signal: Smoothed) -> Upstrokes:
+    """Find where each pulse rises, whatever the signal's unit."""
+    slope, rate_hz = signal.slope, signal.rate_hz
     steps = _without_dicrotic_waves(
         _without_second_waves(_rises(slope, rate_hz), slope, rate_hz), slope, rate_hz
     )
@@ -55,25 +52,10 @@ def find_upstrokes(signal: Tensor, fs: float) -> Upstrokes:
     rising = shapes.narrow(-1, 0, before) > START_SLOPE_SHARE * top.unsqueeze(-1)
     risen = rising.flip(-1).float().cumprod(-1).sum(-1)
     centre, start = (
-        (step * stride).round().long().clamp(0, signal.shape[-1] - 1).where(steps >= 0, -1)
+        (step * signal.stride).round().long().clamp(0, signal.bridged.shape[-1] - 1).where(steps >= 0, -1)
         for step in (steps, steps - risen - 0.5)
     )
     return Upstrokes(centre, start, steepest, shape_quality(shapes, steps >= 0))
-
-
-def _slope(signal: Tensor, fs: float) -> tuple[Tensor, float]:
-    """Band-pass, Hilbert-transform and decimate in one FFT pair; also the samples to one step.
-
-    With a gain of ``f exp(-f^2)`` the transform is the slope of the smoothed signal, and it does not ring.
-    """
-    size = fast_size(signal.shape[-1])
-    steps = fast_size(math.ceil(size * SLOPE_RATE_HZ / fs))
-    bins = min(steps, size) // 2
-    # Ending on zero puts the FFT's jump from end to start in a frame's context, where no beat is kept.
-    spectrum = torch.fft.rfft(signal - signal.narrow(-1, -1, 1), size).narrow(-1, 0, bins)
-    hz = torch.arange(bins, device=signal.device) * (fs / size)
-    gain = 2j * math.pi * steps / size * hz * torch.exp(-(hz / CENTRE_HZ).square() / 2)
-    return torch.fft.irfft(spectrum * gain, steps), size / steps
 
 
 def _rises(slope: Tensor, rate_hz: float) -> Tensor:

@@ -23,13 +23,14 @@ class Job:
 
     record: Record
     parts: list[list[Tensor]] = field(default_factory=list)
+    lines: list[list[Tensor]] = field(default_factory=list)
     latest_s: float = -math.inf
     problems: list[str] = field(default_factory=list)
     failed: bool = False
 
     def fail(self, error: Exception) -> None:
         self.problems.append(describe(error, self.record.name))
-        self.parts, self.failed = [], True
+        self.parts, self.lines, self.failed = [], [], True
 
 
 class Piece(NamedTuple):

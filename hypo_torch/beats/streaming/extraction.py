@@ -12,6 +12,7 @@ from torch import Tensor
 from hypo_torch.beats.frames import FRAME_S, LAG_S
 from hypo_torch.beats.fusion.fuse import Fused
 from hypo_torch.beats.intervals import intervals
+from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.budget import MEMORY_MB, Budget
 from hypo_torch.beats.streaming.chunks import Job
@@ -38,12 +39,16 @@ class Extracted(NamedTuple):
 
     ``quality`` holds the start ``time_s`` of each 10 s stretch that was read, and each channel's index
     from 0 to 1 under its name. It is empty without waveforms.
+
+    ``line`` holds each second of arterial pressure that was recorded: its start ``time_s``, the mean ``mmhg``
+    of its samples, and its ``state``, a ``State``. It is empty without any.
     """
 
     record: Record
     beats: Columns | None
     problems: list[str]
     quality: Columns
+    line: Columns
 
 
 def extract_beats(
@@ -60,12 +65,13 @@ def extract_beats(
 def _finished(job: Job) -> Extracted:
     beats: Columns | None = None
     quality: Columns = {}
+    line: Columns = {}
     try:
         if not job.failed:
-            beats, quality = _record_beats(job)
+            (beats, quality), line = _record_beats(job), _record_line(job)
     except Exception as error:
         job.fail(error)
-    return Extracted(job.record, beats, list(dict.fromkeys(job.problems)), quality)
+    return Extracted(job.record, beats, list(dict.fromkeys(job.problems)), quality, line)
 
 
 def _record_beats(job: Job) -> tuple[Columns, Columns]:
@@ -80,6 +86,19 @@ def _record_beats(job: Job) -> tuple[Columns, Columns]:
     inside = start_s < record.duration_s
     stretches = {name: column[inside] for name, column in zip(names, [start_s, *quality.T], strict=True)}
     return _table(Fused(*beats), minute), stretches
+
+
+def _record_line(job: Job) -> Columns:
+    if not job.lines:
+        return {}
+    time_s, mmhg, state = (torch.cat(column) for column in zip(*job.lines, strict=True))
+    job.lines.clear()
+    recorded = state != State.MISSING
+    return (
+        {"time_s": time_s[recorded], "mmhg": mmhg[recorded], "state": state[recorded]}
+        if recorded.any()
+        else {}
+    )
 
 
 def _unique(names: list[str]) -> list[str]:

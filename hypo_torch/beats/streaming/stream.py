@@ -1,7 +1,7 @@
 """Work through a cohort's waveforms chunk by chunk, while a thread reads the next one."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,8 @@ from torch import Tensor
 from hypo_torch.beats.frames import FRAME_S, join, owned
 from hypo_torch.beats.fusion.channels import Detected, channel_beats
 from hypo_torch.beats.fusion.fuse import Fused, fuse
+from hypo_torch.beats.fusion.lines import first_live, heart_of, without_pumps
+from hypo_torch.beats.line.liveness import Heart
 from hypo_torch.beats.quality import STRETCH_S
 from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
@@ -36,7 +38,7 @@ class Stream:
         """Yield each record once all its frames are done, in order. At most one chunk is read ahead.
 
         Each of a job's ``parts`` holds the columns of ``Fused``, the beats' minutes, and the stretches'
-        starts and quality.
+        starts and quality. Each of its ``lines`` holds the start of each second, and the fields of ``Line``.
         """
         chunks = in_chunks(pieces_of(records), self.budget)
         reader = ThreadPoolExecutor(1, thread_name_prefix="hypo-reader")
@@ -75,7 +77,7 @@ class Stream:
             return True
         try:
             channels, problems = read()
-            beats, quality = self._fused(channels)
+            beats, quality, line = self._fused(channels)
         except Exception as error:
             # A damaged file can fail anywhere inside a library, and must not stop the cohort.
             if out_of_memory(error) and sum(len(piece.minutes) for piece in pieces) > 1:
@@ -86,12 +88,12 @@ class Stream:
             pieces[0].job.fail(error)
             return True
         frames = [len(piece.minutes) for piece in pieces]
-        columns = (column.split(frames) for column in (quality, *beats))
+        columns = (column.split(frames) for column in (quality, *beats, *line))
         for piece, own, stretches, *rows in zip(pieces, problems, *columns, strict=True):
             if not piece.job.failed:
                 piece.job.problems += own
                 try:
-                    _keep(piece, Fused(*rows), stretches.flatten(0, 1))
+                    _keep(piece, Fused(*rows[: len(beats)]), stretches.flatten(0, 1), rows[len(beats) :])
                 except Exception as error:
                     piece.job.fail(error)
         return True
@@ -104,26 +106,38 @@ class Stream:
                     self._retry(chunk)
 
     @torch.inference_mode()
-    def _fused(self, channels: list[Frames]) -> tuple[Fused, Tensor]:
-        """What :func:`fuse` gives for a chunk, on the CPU."""
-        found = [self._in_tiles(frames) for frames in channels]
-        beats, quality = fuse(found, [frames.channel.kind for frames in channels])
-        return Fused(*(column.cpu() for column in beats)), quality.cpu()
+    def _fused(self, channels: list[Frames]) -> tuple[Fused, Tensor, list[Tensor]]:
+        """What :func:`fuse` and :func:`first_live` give for a chunk, on the CPU."""
+        kinds = [frames.channel.kind for frames in channels]
+        watched = torch.zeros(len(channels[0].samples), dtype=torch.bool, device="cpu")
+        for frames in channels:
+            # A sample of each second is enough to tell.
+            recorded = frames.samples[:, :: math.ceil(frames.channel.fs)].isfinite().any(-1)
+            watched |= recorded & (frames.channel.kind == "ecg")
+        # The leads come first, since a line is held against their beats.
+        heart = heart_of([], watched.to(self.device))
+        leads = {i: self._in_tiles(channels[i], heart) for i, kind in enumerate(kinds) if kind == "ecg"}
+        if "abp" in kinds:
+            heart = heart_of([lead.beats for lead in leads.values()], heart.watched)
+        found = [leads.get(i) or self._in_tiles(frames, heart) for i, frames in enumerate(channels)]
+        beats, quality = fuse(without_pumps(found), kinds)
+        line = [field.cpu() for field in first_live(found)]
+        return Fused(*(column.cpu() for column in beats)), quality.cpu(), line
 
-    def _in_tiles(self, frames: Frames) -> Detected:
+    def _in_tiles(self, frames: Frames, heart: Heart) -> Detected:
         samples, first_s = (x.to(self.device, non_blocking=True) for x in (frames.samples, frames.first_s))
         count = math.ceil(len(samples) / max(1, self.budget.tile_samples // samples.shape[-1]))
         tiles = [
-            channel_beats(part, part_s, frames.channel, self.settings)
-            for part, part_s in zip(samples.chunk(count), first_s.chunk(count), strict=True)
+            channel_beats(part, part_s, frames.channel, self.settings, Heart(*own))
+            for part, part_s, *own in zip(*(x.chunk(count) for x in (samples, first_s, *heart)), strict=True)
         ]
-        beats, pressures = (
+        beats, pressures, line = (
             [join(column) for column in zip(*parts, strict=True)] for parts in zip(*tiles, strict=True)
         )
-        return Detected(Beats(*beats), pressures)
+        return Detected(Beats(*beats), pressures, line)
 
 
-def _keep(piece: Piece, beats: Fused, quality: Tensor) -> None:
+def _keep(piece: Piece, beats: Fused, quality: Tensor, line: Sequence[Tensor]) -> None:
     """Add the beats that a piece's frames own to its job, in record time."""
     job, minutes = piece.job, torch.arange(piece.minutes.start, piece.minutes.stop, device="cpu")
     beats = beats._replace(time_s=FRAME_S * minutes.double()[:, None] + beats.time_s)
@@ -133,3 +147,6 @@ def _keep(piece: Piece, beats: Fused, quality: Tensor) -> None:
     job.latest_s = float(part[0][-1]) if len(kept) else job.latest_s
     start_s = piece.minutes.start * FRAME_S + STRETCH_S * torch.arange(len(quality), device="cpu").double()
     job.parts.append([*part, start_s, quality])
+    if line:
+        second_s = piece.minutes.start * FRAME_S + torch.arange(line[0].numel(), device="cpu").double()
+        job.lines.append([second_s, *(field.flatten() for field in line)])

@@ -6,6 +6,7 @@ The model is made up to look plausible. A score on it says nothing about real pa
 from hypo_torch.records.simulator.cohort import simulate_cohort
 from hypo_torch.records.simulator.noise import (
     baseline_wander,
+    blood_draw,
     clipping,
     damping,
     dead_line,
@@ -17,13 +18,16 @@ from hypo_torch.records.simulator.noise import (
 )
 from hypo_torch.records.simulator.patient import SimulatedPatient, simulate_patient
 from hypo_torch.records.simulator.physiology import Physiology
+from hypo_torch.records.simulator.rhythms import RHYTHMS, simulate_rhythm
 from hypo_torch.records.simulator.waves import EcgShape, ecg_wave, pressure_wave
 
 __all__ = [
+    "RHYTHMS",
     "EcgShape",
     "Physiology",
     "SimulatedPatient",
     "baseline_wander",
+    "blood_draw",
     "clipping",
     "damping",
     "dead_line",
@@ -35,5 +39,6 @@ __all__ = [
     "pressure_wave",
     "simulate_cohort",
     "simulate_patient",
+    "simulate_rhythm",
     "zeroing",
 ]

@@ -69,3 +69,9 @@ def damping(mmhg: np.ndarray, fs: float) -> np.ndarray:
 def dead_line(mmhg: np.ndarray, fs: float) -> np.ndarray:
     """A blocked line: no pulse, and a pressure that leaks away through the hypotensive range."""
     return (20 + (mmhg[:1] - 20) * np.exp(-np.arange(mmhg.size) / (10 * fs))).astype(np.float32)
+
+
+def blood_draw(mmhg: np.ndarray, fs: float) -> np.ndarray:
+    """The tap is turned to the syringe: no pulse, and the flush bag's pressure creeps in."""
+    filled = 1 - np.exp(-np.arange(mmhg.size) / (25 * fs))
+    return (mmhg[:1] + (FLUSH_BAG_MMHG - mmhg[:1]) * filled).astype(np.float32)

@@ -14,7 +14,7 @@ from hypo_torch.records.record import Record
 from hypo_torch.runs.cache.store import Entry
 from hypo_torch.stays.stay import Stay
 
-_STAY_PARTS = ("beats", "readings", "quality")
+_STAY_PARTS = ("beats", "readings", "quality", "line")
 
 
 def pack_stay(stay: Stay) -> Entry:
@@ -26,11 +26,11 @@ def pack_stay(stay: Stay) -> Entry:
 
 
 def unpack_stay(entry: Entry, record: Record) -> Stay:
-    beats, readings, quality = (
+    beats, readings, quality, line = (
         {name: torch.from_numpy(entry.arrays[f"{part}/{name}"]) for name in entry.notes["names"][part]}
         for part in _STAY_PARTS
     )
-    return Stay(record.name, record.subject, record.duration_s, beats, readings, quality)
+    return Stay(record.name, record.subject, record.duration_s, beats, readings, quality, line=line)
 
 
 def pack_table(table: CaseTable) -> Entry:

@@ -31,6 +31,7 @@ from hypo_torch.runs.cache import packing
 from hypo_torch.runs.cache.store import Cache, Entry, code_version, key_of
 from hypo_torch.runs.cohort.record_log import understood
 from hypo_torch.runs.resources import Resources
+from hypo_torch.stays.left_out import left_out
 from hypo_torch.stays.reading import Outcome, read_stays
 from hypo_torch.tasks import TASKS
 
@@ -109,9 +110,8 @@ class CachedStages:
                 yield Outcome(record, stay, entry.notes["problems"])
             else:
                 unread.append(record)
-        for outcome in read_stays(
-            unread, self._beats, self.device, self._memory_mb, self._reading["hold_min"]
-        ):
+        admitted = self._reading["hold_min"], self._reading["allow_pulseless"]
+        for outcome in read_stays(unread, self._beats, self.device, self._memory_mb, *admitted):
             if outcome.lasting:
                 notes, arrays = packing.pack_stay(outcome.stay) if outcome.stay else Entry({}, {})
                 self._cache.store(
@@ -167,7 +167,15 @@ def _make_rows(outcome: Outcome, builder: CaseBuilder, listed: Listed) -> Rows:
         table = builder.table(stay, None if listed is None else listed[record.name])
     except HypoError as error:
         lacks_map = builder.task.needs_map and not stay.minutes["map"].isfinite().any()
-        return Rows(record, None, [*outcome.problems, no_map_reason(record) if lacks_map else str(error)], {})
+        return Rows(
+            record,
+            None,
+            [
+                *outcome.problems,
+                (left_out(stay).reason or no_map_reason(record)) if lacks_map else str(error),
+            ],
+            {},
+        )
     unusable = [
         f"T0 at {case.t0_s:.10g} s: {case.reason}." for case in table.cases[~table.usable].itertuples()
     ]

@@ -8,6 +8,7 @@ import pandas as pd
 from hypo_torch import progress
 from hypo_torch.records.channels.absence import may_hold_pressure, no_map_reason
 from hypo_torch.records.record import Record
+from hypo_torch.stays.left_out import left_out
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.ahe import Ahe
 
@@ -24,14 +25,18 @@ def understood(record: Record, stay: Stay) -> dict[str, Any]:
     record's reasons, and so does a ``remark``, which leaves its status ``ok``.
     """
     channels = _channels(record, stay)
-    absence = None if stay.minutes["map"].isfinite().any() else no_map_reason(record)
+    lost = left_out(stay)
+    reason, serious = lost.reason, lost.much
+    if not (reason or stay.minutes["map"].isfinite().any()):
+        reason, serious = no_map_reason(record), may_hold_pressure(record)
     return {
         "subject": stay.subject,
         "hours": round(stay.duration_s / 3600, 3),
         **{f"{v}_hours": round(int(stay.minutes[v].isfinite().sum()) / 60, 3) for v in ("map", "hr")},
         **{column: "; ".join(own[i] for own in channels) for i, column in enumerate(_PER_CHANNEL)},
-        "problem": absence if may_hold_pressure(record) and absence else Ahe().too_sparse(stay),
-        "remark": None if may_hold_pressure(record) else absence,
+        **{f"left_out_{cause}_s": seconds for cause, seconds in lost.seconds.items()},
+        "problem": reason if serious else Ahe().too_sparse(stay),
+        "remark": None if serious else reason,
     }
 
 
