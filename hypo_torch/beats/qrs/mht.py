@@ -57,10 +57,15 @@ def mht_in_frames(frames: Tensor, fs: float) -> Tensor:
         return frames.new_empty((len(frames), 0), dtype=torch.int64)
     y0 = _upright(band_pass(normalised(frames), fs, *BAND_HZ, FILTER_S))  # (3)
     y4 = modified_hilbert(y0)
-    y5 = y4.where(y4 > _threshold(y4, round(SEGMENT_S * fs)), 0)  # (8)
+    y5 = y4.where(y4 > threshold(y4, round(SEGMENT_S * fs), THRESHOLD_SDS), 0)  # (8)
     centres = window_maxima(y5, round(WINDOW_S * fs / 2))
     peaks = r_peaks_near(frames, centres, fs)
-    peaks, height = pack(peaks >= 0, [peaks, y4.gather(-1, centres.clamp(min=0)) - 1])
+    return without_early_peaks(peaks, y4.gather(-1, centres.clamp(min=0)) - 1)
+
+
+def without_early_peaks(peaks: Tensor, height: Tensor) -> Tensor:
+    """The paper's two interval rules, on ``(rows, n)`` indices, -1 for none, and their heights above 1."""
+    peaks, height = pack(peaks >= 0, [peaks, height])
     for rule in (_fails_ratio_test, _is_outlier):
         if peaks.shape[-1] > 2:
             rr = peaks.diff(prepend=peaks[:, :1]).float()
@@ -89,14 +94,14 @@ def _upright(y0: Tensor) -> Tensor:
     return (y0 * (sign * power.mean(-1, keepdim=True).rsqrt())).nan_to_num_()
 
 
-def _threshold(y4: Tensor, width: int) -> Tensor:
+def threshold(y4: Tensor, width: int, alpha: float) -> Tensor:
     """Mu + alpha sigma of the segment that holds each sample."""
     samples = y4.shape[-1]
     count = max(1, round(samples / width))
     width = math.ceil(samples / count)
     segments = pad(y4, (0, count * width - samples), value=1.0).unflatten(-1, (count, width))
     sigma, mu = torch.std_mean(segments, -1)
-    rise = mu + THRESHOLD_SDS * sigma - 1
+    rise = mu + alpha * sigma - 1
     # A segment with no beat would otherwise take its noise for one. Flat segments have no say.
     usual = rise.where(rise > 1e-4, math.nan).nanmedian(-1, keepdim=True).values
     return (1 + rise.fmax(THRESHOLD_FLOOR * usual)).repeat_interleave(width, -1)[:, :samples]
