@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hypo_torch.beats.pulses.detector import detect_pulses as detect_pulses
+    from hypo_torch.beats.pulses.detector import detect_pulses_mht as detect_pulses_mht
     from hypo_torch.beats.qrs.hilbert import detect_qrs as detect_qrs
     from hypo_torch.beats.qrs.mht import detect_qrs_mht as detect_qrs_mht
     from hypo_torch.beats.qrs.pan_tompkins import cancel_mains as cancel_mains
@@ -69,6 +70,7 @@ _HOMES = {
     "correlation_dimension": "ops.dimension",
     "correlation_sums": "ops.pairs",
     "detect_pulses": "beats.pulses.detector",
+    "detect_pulses_mht": "beats.pulses.detector",
     "detect_qrs": "beats.qrs.hilbert",
     "detect_qrs_mht": "beats.qrs.mht",
     "detect_qrs_pan_tompkins": "beats.qrs.pan_tompkins",

@@ -7,7 +7,7 @@ defaults:
   - override /model: svm
   - _self_
 
-beats: {detector: mht}
+beats: {detector: mht, pulse_detector: mht}
 features: {ghaffari: {window_min: null}}
 trainer: {shuffles: 3, shifts_mmhg: []}
 data: {simulated: {listed: true}}

@@ -43,16 +43,16 @@ def smoothed(frames: Tensor, fs: float) -> Smoothed:
     bridged = (
         frames.index_copy(0, broken, bridge_gaps(frames.index_select(0, broken))) if len(broken) else frames
     )
-    return Smoothed(frames, bridged, fs, *_slope(bridged, fs))
+    return Smoothed(frames, bridged, fs, *smoothed_slope(bridged, fs, SLOPE_RATE_HZ))
 
 
-def _slope(signal: Tensor, fs: float) -> tuple[Tensor, float]:
+def smoothed_slope(signal: Tensor, fs: float, rate_hz: float) -> tuple[Tensor, float]:
     """Band-pass, Hilbert-transform and decimate in one FFT pair; also the samples to one step.
 
     With a gain of ``f exp(-f^2)`` the transform is the slope of the smoothed signal, and it does not ring.
     """
     size = fast_size(signal.shape[-1])
-    steps = fast_size(math.ceil(size * SLOPE_RATE_HZ / fs))
+    steps = fast_size(math.ceil(size * (rate_hz / fs)))
     bins = min(steps, size) // 2
     # Ending on zero puts the FFT's jump from end to start in a frame's context, where no beat is kept.
     spectrum = torch.fft.rfft(signal - signal.narrow(-1, -1, 1), size).narrow(-1, 0, bins)

@@ -104,7 +104,7 @@ def vitals(tmp_path_factory):
 
 DETECTORS = {
     "hilbert": "annotations=true plot.start_s=5 plot.duration_s=2 plot.record=sim000",
-    "mht": "trends.step_s=1",
+    "mht": "trends.step_s=1 beats.pulse_detector=mht",
     "pan_tompkins": "beats.map_from=formula",
 }
 

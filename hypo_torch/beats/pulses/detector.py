@@ -10,6 +10,7 @@ from torch import Tensor
 
 from hypo_torch.beats.frames import columns_in_frames, pack
 from hypo_torch.beats.pulses.artefacts import NEIGHBOURS, Measures, clipped_bottoms, clipped_tops, plausible
+from hypo_torch.beats.pulses.mht import find_upstrokes_mht
 from hypo_torch.beats.pulses.upstrokes import Upstrokes, find_upstrokes
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.smoothed import Smoothed, smoothed
@@ -66,6 +67,23 @@ def detect_pulses(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "mean")
     return Pulses(*columns_in_frames(detector, as_signal(abp, least_samples=fs).detach(), fs))
 
 
+def detect_pulses_mht(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "mean") -> Pulses:
+    """Find the pulses of an arterial pressure with Ghaffari's modified Hilbert transform (BPMHT).
+
+    It takes and returns what :func:`detect_pulses` does, and measures and judges each pulse by the same
+    rules. docs/paper-detectors.md lists each departure from the paper.
+
+    Example:
+        >>> seconds = torch.arange(1250) / 125
+        >>> pulses = detect_pulses_mht(100 - 20 * torch.cos(4 * math.pi * seconds), fs=125)
+        >>> [round(float(mmhg[4])) for mmhg in (pulses.sbp, pulses.dbp, pulses.map)]
+        [120, 80, 100]
+    """
+    _check_rate(fs)
+    detector = partial(pulses_in_frames, settings=BeatSettings(map_from=map_from, pulse_detector="mht"))
+    return Pulses(*columns_in_frames(detector, as_signal(abp, least_samples=fs).detach(), fs))
+
+
 def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulses:
     """The pulses in each row of ``(rows, samples)``, whatever the other rows hold."""
     return pulses_of(smoothed(frames, fs), settings)
@@ -74,7 +92,7 @@ def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulse
 def pulses_of(signal: Smoothed, settings: BeatSettings) -> Pulses:
     frames, bridged, fs = signal.samples, signal.bridged, signal.fs
     _check_rate(fs)
-    upstrokes = find_upstrokes(signal)
+    upstrokes = (find_upstrokes_mht if settings.pulse_detector == "mht" else find_upstrokes)(signal)
     none, nothing = upstrokes.steepest, upstrokes.slope
     if none.numel() == 0:
         return Pulses(none, none, nothing, nothing, nothing, nothing.bool(), none, nothing)

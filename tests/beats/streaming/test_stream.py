@@ -141,7 +141,8 @@ def test_waveforms_may_start_late():
 @pytest.mark.parametrize("detector", ["hilbert", "mht", "pan_tompkins"])
 def test_the_work_on_a_chunk_fits_its_half_of_the_budget(detector):
     records = [record(rr_s=0.4) for _ in range(12)]
-    assert peak_bytes(lambda: list(read_stays(records, BeatSettings(detector=detector), "cpu", 20))) < 10e6
+    settings = BeatSettings(detector=detector, pulse_detector="mht" if detector == "mht" else "hilbert")
+    assert peak_bytes(lambda: list(read_stays(records, settings, "cpu", 20))) < 10e6
 
 
 @pytest.mark.parametrize(
