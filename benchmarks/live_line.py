@@ -1,4 +1,4 @@
-"""One-minute MAP from waveforms against the mean of the samples: clean real minutes, and spoilt simulated ones.
+"""One-minute MAP against the mean of the samples, in clean real minutes and in spoilt simulated ones.
 
     python -m benchmarks.live_line [CHECKOUT]
 
@@ -44,7 +44,7 @@ def by_minute(samples: np.ndarray, fs: float) -> np.ndarray:
 
 
 def real_minutes(folder: Path) -> list[tuple[str, str, int, float]]:
-    """Clean: every three seconds lie from 15 to 240 mmHg and span over 12, with means within 20 of each other."""
+    """Clean: every 3 s lie from 15 to 240 mmHg and span over 12, with means within 20 of each other."""
     minutes = []
     for source in REAL:
         for record in find_records(data_folder(source), ReadSettings()):
@@ -73,15 +73,19 @@ def simulated_minutes(folder: Path) -> list[tuple[str, str, int, float]]:
         rng, patient = np.random.default_rng(seed), simulator.simulate_patient(seed, 4)
         beats, fs = patient.beats, patient.fs
         abp = simulator.pressure_wave(beats["time_s"], beats["sbp"], beats["dbp"], fs, patient.duration_s)
-        truth = by_minute(abp, fs).mean((1, 2))
+        noise = 0.3 * simulator.noise.smooth_noise(len(abp), 0.1 * fs, np.random.default_rng([seed, 1]))
+        truth, recorded = by_minute(abp, fs).mean((1, 2)), abp + noise
         for turn, kind in enumerate(ARTEFACTS * 10):
             start_s, length_s = 240 * turn + rng.uniform(60, 120), np.exp(rng.uniform(*np.log([2, 90])))
             spoilt = slice(int(start_s * fs), int((start_s + length_s) * fs))
-            abp[spoilt] = getattr(simulator, kind)(abp[spoilt], fs)
+            # The monitor clips what the transducer gives, noise and all. The other faults come before it.
+            if kind == "clipping":
+                recorded[spoilt] = simulator.clipping(recorded[spoilt], fs)
+            else:
+                recorded[spoilt] = getattr(simulator, kind)(abp[spoilt], fs) + noise[spoilt]
             touched = range(int(start_s // 60), int((start_s + length_s) // 60) + 1)
             minutes += [(f"Simulated, {kind}", f"sim{seed}", i, truth[i]) for i in touched]
-        abp += 0.3 * simulator.noise.smooth_noise(len(abp), 0.1 * fs, rng) * (abp != np.roll(abp, 1))
-        write(folder, f"sim{seed}", fs, abp, patient.ecg_mv)
+        write(folder, f"sim{seed}", fs, recorded, patient.ecg_mv)
     return minutes
 
 

@@ -32,6 +32,8 @@ PULSELESS_MMHG = (20.0, 150.0)
 #: A second's mean that lies this far above those around it, and over half a pulse above, is a short flush.
 SURGE_MMHG = 30.0
 MOST_MISSING_SHARE = 0.1
+#: The line rings and settles on both sides of a fault.
+MARGIN_S = 2
 #: A swing under the first is no pulse, and one under the second needs more proof of a heart.
 LEAST_MMHG, SMALL_MMHG = 1.5, 8.0
 #: A pump's ripple stays under this, and under the second where no ECG can say that the heart is still.
@@ -88,8 +90,8 @@ def judge_line(signal: Smoothed, heart: Heart) -> Line:
     state = torch.zeros_like(missing, dtype=torch.uint8)
     for cause in sorted(faults):
         state.masked_fill_(faults[cause], cause)
-    # The line rings and settles on both sides of a fault. A gap spoils nothing beside it.
-    beside = sliding_max(state.masked_fill(missing, State.LIVE).float(), 1).to(torch.uint8)
+    # A gap spoils nothing beside it.
+    beside = sliding_max(state.masked_fill(missing, State.LIVE).float(), MARGIN_S).to(torch.uint8)
     # A step at the edge of a fault is no noise.
     return Line(seconds.mean, beside.where(state <= State.NOISE, state))
 

@@ -83,7 +83,7 @@ def _beats(name: str, period_s: float, duration_s: float, rng: np.random.Generat
 
 
 def _pulse(ejection_s: float, fs: float) -> np.ndarray:
-    """What one beat adds to the pressure, with a peak of 1: a forward wave, the runoff and a dicrotic wave."""
+    """What one beat adds to the pressure, with a peak of 1: a forward wave, runoff and a dicrotic wave."""
     time_s = np.arange(round(6 * RUNOFF_S * fs)) / fs
     phase = np.minimum(time_s / ejection_s, 1)
     stored = np.sin(np.pi / 2 * phase) ** 2 * np.exp(-np.maximum(time_s - ejection_s, 0) / RUNOFF_S)
