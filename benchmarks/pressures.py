@@ -30,7 +30,7 @@ SPOILT_MMHG = 2.0
 
 
 def minute_means(beats: pd.DataFrame) -> pd.DataFrame:
-    """Means by the rule of the trends: beats count late, and a few do not make a minute."""
+    """Means by the rule of SBP and DBP: beats count late, and a few do not make a minute."""
     minutes = beats[PRESSURES].groupby((beats["time_s"] + LAG_S) // 60)
     return minutes.mean().where(minutes.count() >= LEAST_BEATS_PER_MIN)
 
@@ -61,7 +61,7 @@ def on_the_clock(record: Record, columns: Mapping[str, Tensor]) -> pd.DataFrame:
 
 
 def against_monitor() -> Iterator[pd.DataFrame]:
-    """The errors of each real reading against the pulses of the minute that it opens, as in the trends."""
+    """The errors of each real reading against the pulses of the minute that it opens."""
     found = find_records(data_folder("mimic-samples"), ReadSettings())
     records = [record for record in found if isinstance(record, Record) and record.start]
     beats, readings = [], []

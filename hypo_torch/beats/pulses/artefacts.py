@@ -14,6 +14,8 @@ MIN_DBP_MMHG, MAX_SBP_MMHG = 10.0, 280.0
 MIN_PERIOD_S, MAX_PERIOD_S = 0.18, 3.0
 #: A damped line keeps less pulse pressure than this, in mmHg or as a share of the mean.
 MIN_PULSE_MMHG, MIN_PULSE_SHARE = 6.0, 0.12
+#: A pulse as small as this share of those beside it is judged by their height.
+WEAKEST_SHARE = 0.4
 #: The mean of a pulse lies no nearer to its peak than this share of its height. That of a flush does.
 MAX_MEAN_SHARE = 0.75
 #: Pulses are damped too if they are narrower than a share of the mean and rise for longer than its seconds.
@@ -21,6 +23,9 @@ MAX_MEAN_SHARE = 0.75
 DAMPED_SHARE_AND_RISE_S = ((0.28, 0.142), (0.38, 0.165))
 #: Motion makes slow swings whose peaks and feet wander by over this share of their height, for many beats.
 SWING_RISE_S, SWING_SHARE, SWING_NEIGHBOURS = 0.13, 0.2, 12
+#: Uneven beats wander too, but rise over this many times as steeply as they fall, or return after two beats
+#: to within this share of the way that they went.
+SWING_SKEW, TURNS_SHARE = 1.8, 0.25
 #: A pulse is clipped if, of its time near its extreme, it spends over this share exactly there.
 CLIP_SHARE = 0.5
 #: Near is within this many mmHg or steps of the recording, whichever is more: steps flatten any peak.
@@ -40,27 +45,40 @@ class Measures(NamedTuple):
     period_s: Tensor
     rise_s: Tensor
     """The pulse pressure over the steepest slope."""
+    outline: Tensor
+    """``(rows, beats, points)``, evenly spread from each onset to the next."""
 
 
 def plausible(pulses: Measures) -> Tensor:
     """Mark the pulses that show no sign of a flush, zeroing, damping, motion or a dead line."""
-    sbp, dbp, mean, period_s, rise_s = pulses
+    sbp, dbp, mean, period_s, rise_s, outline = pulses
     # An early beat starts high and runs off low, so a pulse spans from the lower of its two feet.
     foot = dbp.fmin(shifted(dbp, -1))
+    # A balloon pump's wave may top the heart's own.
+    top = sbp.fmax(outline.amax(-1))
     out_of_range = (dbp < MIN_DBP_MMHG) | (sbp > MAX_SBP_MMHG)
     # The line rings and settles on both sides of a flush or a zeroing.
     disturbed = sliding_max(out_of_range.float(), 1) > 0
     timely = (period_s >= MIN_PERIOD_S) & (period_s <= MAX_PERIOD_S)
-    pulsing = sbp - dbp >= (MIN_PULSE_SHARE * mean).clamp(min=MIN_PULSE_MMHG)
+    # A weak beat among strong ones is no sign of a dead line.
+    height = (sbp - dbp).nan_to_num(0)
+    nearby = sliding_max(height, 2).minimum(height / WEAKEST_SHARE)
+    pulsing = nearby >= (MIN_PULSE_SHARE * mean).clamp(min=MIN_PULSE_MMHG)
     blunt = [(sbp - dbp < share * mean) & (rise_s > slow_s) for share, slow_s in DAMPED_SHARE_AND_RISE_S]
     damped = mostly(torch.stack(blunt).any(0), mean.isfinite(), NEIGHBOURS)
-    wander = ((sbp - shifted(sbp, 1)).abs() + (dbp - shifted(dbp, 1)).abs()) / 2
-    swing = (rise_s > SWING_RISE_S) & (wander > SWING_SHARE * (sbp - dbp))
-    moving = mostly(swing, mean.isfinite(), SWING_NEIGHBOURS)
-    shaped = (mean > foot) & (mean - foot < MAX_MEAN_SHARE * (sbp - foot))
-    sound = ~disturbed & timely & pulsing & ~damped & ~moving & shaped
+    shaped = (mean > foot) & (mean - foot < MAX_MEAN_SHARE * (top - foot))
+    sound = ~disturbed & timely & pulsing & ~damped & ~_moving(pulses) & shaped
     usual = running_median(mean.where(sound, math.nan), NEIGHBOURS)
     return sound & ((mean - usual).abs() <= MAX_JUMP_SHARE * usual)
+
+
+def _moving(pulses: Measures) -> Tensor:
+    sbp, dbp, steps = pulses.sbp, pulses.dbp, pulses.outline.diff()
+    one, two = (((sbp - shifted(sbp, lag)).abs() + (dbp - shifted(dbp, lag)).abs()) / 2 for lag in (1, 2))
+    swings = (pulses.rise_s > SWING_RISE_S) & (one > SWING_SHARE * (sbp - dbp))
+    signs = (swings, steps.amax(-1) > -SWING_SKEW * steps.amin(-1), two < TURNS_SHARE * one)
+    swinging, skewed, by_turns = (mostly(own, pulses.mean.isfinite(), SWING_NEIGHBOURS) for own in signs)
+    return swinging & ~skewed & ~by_turns
 
 
 def clipped_tops(tops: Tensor, sbp: Tensor, fs: float) -> Tensor:

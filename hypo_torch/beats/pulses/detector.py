@@ -104,7 +104,7 @@ def pulses_of(signal: Smoothed, settings: BeatSettings) -> Pulses:
     mean, period_s = _means(bridged, onset, fs)
     mean = mean.masked_fill(shifted(gap_before(frames, onset), -1, False), math.nan)
     rise_s = (sbp - dbp) / upstrokes.slope
-    usable = plausible(Measures(sbp, dbp, mean, period_s, rise_s)) & ~clipped
+    usable = plausible(Measures(sbp, dbp, mean, period_s, rise_s, outlines.roll(-1, 1))) & ~clipped
     is_pulse = _from_a_heart(upstrokes, outlines) & (sbp > dbp)
     if settings.map_from == "formula":
         mean = (sbp + 2 * dbp) / 3

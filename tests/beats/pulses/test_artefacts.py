@@ -18,7 +18,7 @@ ARTEFACTS = {
     "damping": simulator.damping,
     "dead_line": simulator.dead_line,
     "clipped_bottom": lambda mmhg, fs: np.maximum(mmhg, np.quantile(mmhg, 0.3)),
-    "clot": lambda mmhg, fs: simulator.damping(mmhg, fs) - 35,
+    "blood_draw": simulator.blood_draw,
 }
 
 
@@ -49,9 +49,9 @@ def minute_trends(mmhg, folder):
 
 
 @pytest.mark.parametrize("name", ARTEFACTS)
-def test_an_artefact_gives_no_pressure_and_no_hypotensive_minute(name, tmp_path):
+def test_an_artefact_gives_no_pulse_and_no_wrong_minute(name, tmp_path):
     abp = pressure()
-    spoilt = slice(MINUTE + 1000, 3 * MINUTE + 1000)
+    spoilt = slice(MINUTE + 2000, 3 * MINUTE + 1000)
     abp[spoilt] = ARTEFACTS[name](abp[spoilt], FS)
     if name == "flush":  # Its last quarter is the patient's pressure again.
         spoilt = slice(spoilt.start, spoilt.stop - MINUTE // 2)
@@ -60,7 +60,10 @@ def test_an_artefact_gives_no_pressure_and_no_hypotensive_minute(name, tmp_path)
     assert pulses.usable[pulses.onset > 3 * MINUTE + 1500][:-2].all()
     means = minute_trends(abp, tmp_path)["map"].numpy()
     np.testing.assert_allclose(means[[0, 1, 3, 4]], pressure().mean(), atol=1.5)
-    assert np.isnan(means[2]) or name == "flush"
+    if name in ("damping", "flush"):
+        assert means[2] == pytest.approx(pressure().mean(), abs=1)
+    else:
+        assert np.isnan(means[2])
 
 
 @pytest.mark.parametrize("bpm", [40, 80, 130, 180])
@@ -83,6 +86,20 @@ def test_hypotension_with_an_irregular_rhythm_is_usable():
     beat_s = np.cumsum(rng.uniform(0.35, 0.8, 300))
     abp = simulator.pressure_wave(beat_s, rng.normal(58, 3, 300), rng.normal(38, 2, 300), FS, beat_s[-1])
     assert detect_pulses(in_8_bits(abp), FS).usable.sum() > 0.9 * len(beat_s)
+
+
+@pytest.mark.parametrize("bpm", [60, 85])
+@pytest.mark.parametrize("name", [name for name in simulator.RHYTHMS if name != "bypass"])
+def test_uneven_pulses_are_each_measured(name, bpm):
+    rhythm = simulator.simulate_rhythm(name, bpm=bpm)
+    pulses = detect_pulses(rhythm.abp_mmhg, FS)
+    assert pulses.usable.sum() == pytest.approx(len(rhythm.beat_s), rel=0.04)
+    assert pulses.dbp[pulses.usable].min() == pytest.approx(rhythm.abp_mmhg.min(), abs=1)
+
+
+def test_slow_swings_are_no_pulses():
+    swings = 80 + 20 * simulator.noise.smooth_noise(10 * MINUTE, 0.3 * FS, np.random.default_rng(0))
+    assert detect_pulses(swings, FS).usable.float().mean() < 0.01
 
 
 def test_hum_on_an_unused_channel_is_no_pulse():

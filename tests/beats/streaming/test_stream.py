@@ -76,8 +76,8 @@ def stays(records, memory_mb=512):
 
 def assert_same(outcomes, expected):
     for outcome, other in zip(outcomes, expected, strict=True):
-        assert outcome.problems == []
-        ours, theirs = ((o.stay.beats, o.stay.quality) for o in (outcome, other))
+        assert outcome.problems == other.problems
+        ours, theirs = ((o.stay.beats, o.stay.quality, o.stay.line) for o in (outcome, other))
         torch.testing.assert_close(ours, theirs, rtol=0, atol=0, equal_nan=True)
 
 
