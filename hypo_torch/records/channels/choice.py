@@ -63,6 +63,7 @@ class Pick:
         unit: That of a pressure, in our spelling; "" if nothing says which, and for what is no pressure.
         named: Whether ``data.channels`` names it.
         sure: False for a pressure whose name leaves its site open, such as MAP, until its values bear it out.
+        standing: Equal for two such names if neither is the likelier to be an artery's.
     """
 
     position: int
@@ -70,6 +71,7 @@ class Pick:
     unit: str = ""
     named: bool = False
     sure: bool = True
+    standing: tuple[object, ...] = ()
 
     @property
     def factor(self) -> float:
@@ -235,8 +237,10 @@ def _vitals(
             if unit is None or stated == UNCALIBRATED:
                 doubts.append(unit_doubt(name, stated, vital))
             else:
-                sure = bool(named) or offered[i].meaning.site != "unstated"
-                vitals.setdefault(vital, []).append(Pick(i, name, unit, bool(named), sure))
+                meaning = offered[i].meaning
+                sure = bool(named) or meaning.site != "unstated"
+                pick = Pick(i, name, unit, bool(named), sure, _standing(meaning))
+                vitals.setdefault(vital, []).append(pick)
     return vitals
 
 
@@ -246,16 +250,16 @@ def _could_be_a_wave(channel: Offered) -> bool:
     return ambiguous and channel.fs > MAX_VITAL_FS and not is_rate(channel.stated_unit)
 
 
+def _standing(meaning: Meaning) -> tuple[object, ...]:
+    second_hand = bool(_SECOND_HAND.search(squeezed(meaning.source)))
+    return meaning.site == "cuff", meaning.site == "unstated", second_hand, meaning.rank, bool(meaning.source)
+
+
 def _preference(channel: Offered) -> tuple[object, ...]:
     """The stated order. It ends with the name, so that the order of columns changes nothing."""
-    meaning = channel.meaning
-    second_hand = bool(_SECOND_HAND.search(squeezed(meaning.source)))
     converted = pressure_unit(channel.stated_unit) not in (None, "mmHg")
     return (
-        meaning.site == "cuff",
-        meaning.site == "unstated",
-        second_hand,
-        meaning.rank,
+        *_standing(channel.meaning),
         converted,
         squeezed(channel.reads_as),
         squeezed(channel.name),
@@ -283,7 +287,9 @@ def _matching(wanted: str, offered: Sequence[Offered], among: Sequence[int]) -> 
     """Brackets can be all that tells two channels apart, so they count unless nothing matches."""
     key = squeezed(wanted)
     exact = [i for i in among if squeezed(offered[i].name) == key]
-    return exact or [i for i in among if plain(offered[i].name) == key]
+    alike = [i for i in among if plain(offered[i].name) == key]
+    # MAP names MAP (ART), and not MAP (NIBP) beside it.
+    return exact or [i for i in alike if offered[i].meaning.site not in ("cuff", "other")] or alike
 
 
 def _named(key: str, offered: Sequence[Offered], among: Sequence[int], settings: ReadSettings) -> list[int]:

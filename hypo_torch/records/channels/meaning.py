@@ -24,13 +24,15 @@ _ARTERIES = (
 )
 _WORDS = {
     "arterial": _ARTERIES,
-    "cuff": "cuff nbp nibp ni noninvasive noninv manual oscillometric finger finapres cnap clearsight",
-    "other": "pa pap pulm pulmonary pawp pcwp paop wedge cvp cv venous vein uvp rap lap atrial rv rvp lv lvp "
-    "ventricular icp cpp intracranial cerebral perfusion iap abdominal bladder ecmo circuit "
-    "airway aw awp paw mawp peep pip plateau insp inspiratory vent ventilator primus evita servo hamilton "
+    "cuff": "cuff cuffed nbp nibp ni pni noninvasive noninvasiv noninv nonarterial indirect manual osc "
+    "oscillometric oscillometry sphygmo sphygmomanometer manschette finger finapres cnap clearsight",
+    "other": "pa pap pac pulm pulmonal pulmonary swan pawp pcwp paop wedge cvp cvc cv venous vein uvp "
+    "rap lap atrial rv rvp lv lvp ventricular icp cpp intracranial cerebral perfusion "
+    "iap abdominal bladder ecmo circuit airway aw awp paw mawp peep pip plateau insp inspiratory "
+    "vent ventilator ventilation respirator hfov primus evita servo hamilton "
     "co2 etco2 inco2 pco2 paco2 po2 pao2 "
     "alarm limit target goal set setting threshold min max minimum maximum sd std",
-    "unstated": "bp ibp blood invasive inv",
+    "unstated": "bp ibp blood invasive invasiv inv",
     "pressure": "pressure press pres p",
     "sys": "sys syst systolic systole",
     "dia": "dia dias diast diastolic diastole",
@@ -48,12 +50,17 @@ _TAGS = {word: (tag,) for tag, words in _WORDS.items() for word in words.split()
     for tag, words in (("sys", "sbp sap"), ("dia", "dbp dap"), ("mean", "map mbp mabp"))
     for word in words.split()
 }
+#: A cuff has no line, and the A of MAP is an artery.
+_OF_A_LINE = {"ibp", "invasive", "invasiv", "inv", "line"}
+_OF_AN_ARTERY = {"map", "mabp", "sap", "dap", "sbp", "dbp", "mbp"}
 #: One letter names the statistic in ABPm or PAPs.
 _LETTERS = {"s": "sys", "d": "dia", "m": "mean"}
 _TAKES_A_LETTER = ("arterial", "cuff", "other", "unstated", "pressure")
 _LEAD = re.compile(r"e[ck]g.*|(lead|ml)?(i|ii|iii)|av[rlf]|v[1-9]?r?|mcl\d?")
 _PULSATILE = re.compile(r"(pap|pleth|ppg|pressure)[\dlr]?")
 _BRACKET = re.compile(r"\[((?:[^][]|\[[^][]*\])*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\}")
+#: As in MAP (5 min mean), where min is neither a minimum nor a rate's unit.
+_MINUTES = re.compile(r"(?i)\b\d+[ -]?min(ute)?s?\b(?![ ^]?-1)")
 _RATES = ("hr", "pulse", "resp", "spo2")
 _LONGEST = 100
 
@@ -110,8 +117,6 @@ def meaning_of(name: str) -> Meaning:
     known = [(aside, _words(aside)) for aside in asides]
     source = " ".join(aside for aside, (_, whole) in known if not whole)
     words, whole = _words(main)
-    if not whole and (joined := _segments(squeezed(main))):  # As in "Sp O2" or "A.B.P."
-        words, whole = joined, True
     if not words and not main and (inner := [own for _, (own, all_known) in known if all_known]):
         words, whole = inner[0], True
     told = [word for _, (own, _) in known for word in own]
@@ -135,7 +140,7 @@ def plain(name: str) -> str:
 def _split(name: str) -> tuple[str, tuple[str, ...], str]:
     """The main part, the asides and the unit."""
     name = unicodedata.normalize("NFKC", name)
-    name = re.sub(r"(?i)\b(mm|cm)\[(hg|h2o)\]", r"\1\2", name)
+    name = re.sub(r"(?i)(mm|cm)(?:\[(hg|h2o)\]|/(hg|h2o)\b)", r"\1\2\3", name)
     asides = [part.strip() for found in _BRACKET.findall(name) for part in _clauses("".join(found))]
     # The slash of a unit such as 1/min sets no aside apart.
     rest = re.sub(r"(?i)/(?=min\b)", " per ", _BRACKET.sub(" ", name))
@@ -156,6 +161,7 @@ def _split(name: str) -> tuple[str, tuple[str, ...], str]:
 
 
 def _clauses(bracket: str) -> list[str]:
+    bracket = _MINUTES.sub("", bracket)
     return [bracket] if is_unit(bracket) else re.split(r"[,;]", bracket)
 
 
@@ -179,13 +185,16 @@ def _without_unit(text: str) -> tuple[str, str]:
 
 def _words(text: str) -> tuple[list[str], bool]:
     """The words that we know in some text, and whether it holds no others but numbers."""
-    text = re.sub(r"(?i)\b(non|a)[\W_]+(?=inv|line)", r"\1", text.replace("_", " "))
+    text = re.sub(r"(?i)\b(non|not|nicht)\W*(?=inv|arterial)", "non", text.replace("_", " "))
+    text = re.sub(r"(?i)\ba\W+line", "aline", text)
     words: list[str] = []
     whole = True
     for token in re.findall(r"[^\W_]+", text.casefold()):
         found = _segments(token)
         words += found or []
         whole &= found is not None
+    if not whole and (joined := _segments(squeezed(text))):  # As in "Sp O2" or "A.B.P."
+        return joined, True
     return words, whole
 
 
@@ -237,7 +246,10 @@ def _of_rate(words: list[str], told: list[str]) -> Meaning | None:
 
 
 def _of_pressure(words: list[str], told: list[str], whole: bool) -> Meaning:
-    own, tags = _tags(words), _tags(words + told)
+    own = _tags(words)
+    if own & {*_LETTERS.values()}:  # The S of MAP (S) is no second statistic.
+        told = [word for word in told if word not in _LETTERS]
+    said, tags = {*words, *told}, _tags(words + told)
     statistics: list[str] = [tag for tag in ("sys", "dia") if tag in tags] or [
         "mean" if "mean" in tags else "wave"
     ]
@@ -254,10 +266,10 @@ def _of_pressure(words: list[str], told: list[str], whole: bool) -> Meaning:
         return Meaning(site="unknown" if telling or len(own - {"pleth", "ecg", *_RATES}) > 1 else None)
     if len(statistics) > 1 or tags & {*_RATES}:
         return Meaning(site="unknown")
-    if "arterial" in tags:
+    if "arterial" in tags or (said & _OF_A_LINE and said & _OF_AN_ARTERY):
         arteries = _ARTERIES.split()
-        return Meaning(
-            statistics[0], "arterial", rank=min(arteries.index(w) for w in words + told if w in arteries)
-        )
+        rank = min(map(arteries.index, said.intersection(arteries)), default=len(arteries))
+        return Meaning(statistics[0], "arterial", rank=rank)
     stated = "unstated" in tags or (statistics[0] in ("sys", "dia") and "p" not in words)
-    return Meaning(statistics[0], "unstated" if stated else "unknown", rank=len(words) + len(told))
+    rank = 0 if said & _OF_A_LINE else len(words) + len(told)
+    return Meaning(statistics[0], "unstated" if stated else "unknown", rank=rank)

@@ -14,6 +14,8 @@ from hypo_torch.records.settings import ReadSettings
 _ARTERIAL = ("sbp", "dbp", "map")
 #: In kPa, arterial pressures lie in this range, as do the airway's in mmHg. Nobody lives in it for long.
 _KPA_RANGE = (4, 35)
+#: Ventilators give cmH2O, so a MAP that is said to be in mmHg is doubted only under this.
+_AIRWAY_MMHG = 25
 #: Two arterial lines of one patient usually lie nearer each other than this.
 _APART_MMHG = 10
 
@@ -100,40 +102,46 @@ class ChosenNumerics:
         vitals: dict[str, Series] = {}
         # A MAP whose name gives no site is held against the others, so it comes last.
         for vital in sorted(lines, key=lambda vital: vital == "map"):
-            kept: list[Series] = []
-            for pick, series in lines[vital]:
-                doubt = (
-                    None if pick.sure or vital not in _ARTERIAL else self._doubt(vital, series, kept, vitals)
-                )
-                if doubt:
-                    problems.append(
-                        f"{pick.name} is not taken for arterial pressure: {doubt}.\n"
-                        f"If it is one, set data.channels.{vital}={pick.name}."
-                    )
-                else:
-                    kept.append(series)
-            if kept:
+            if kept := self._borne_out(vital, lines[vital], vitals, problems):
                 vitals[vital] = reduce(lambda first, second: _filled(first, second, vital), kept)
         if self.allow_cuff and not _has(vitals, "map"):
             cuffed = [vital for vital in _ARTERIAL if f"cuff_{vital}" in vitals and not _has(vitals, vital)]
             vitals |= {vital: vitals[f"cuff_{vital}"] for vital in cuffed}
         return _side_by_side(vitals)
 
-    def _doubt(
-        self, vital: str, series: Series, better: list[Series], others: Mapping[str, Series]
-    ) -> str | None:
-        """Why the values of a pressure with no stated site are not an artery's; None if they may be."""
-        own = series.live(vital)
+    def _borne_out(
+        self, vital: str, lines: list[tuple[Pick, Series]], others: Mapping[str, Series], problems: list[str]
+    ) -> list[Series]:
+        """A vital's channels, but for pressures of no stated site whose values are not an artery's."""
+        unsure = [(pick, own.live(vital)) for pick, own in lines if not pick.sure and vital in _ARTERIAL]
+        doubts = {pick: self._doubt(pick, own, others) if vital == "map" else None for pick, own in unsure}
+        rivals = [(pick, own) for pick, own in lines if not doubts.get(pick)]
+        for pick, own in unsure:
+            # Of two that stand equal and disagree, neither is taken.
+            for other, line in rivals:
+                if other is pick or other.standing > pick.standing or doubts[pick]:
+                    continue
+                above = _above(own, line.live(vital))
+                if len(above) and (apart := np.median(abs(above))) > _APART_MMHG:
+                    doubts[pick] = f"it lies {apart:.0f} mmHg from {other.name}"
+        problems += [
+            f"{pick.name} is not taken for arterial pressure: {doubt}.\n"
+            f"If it is one, set data.channels.{vital}={pick.name}."
+            for pick, doubt in doubts.items()
+            if doubt
+        ]
+        return [own for pick, own in lines if not doubts.get(pick)]
+
+    def _doubt(self, pick: Pick, own: Series, others: Mapping[str, Series]) -> str | None:
+        """Why the other vitals, or its own level, speak against a MAP; None if nothing does."""
         if not len(own.values):
-            return None
-        for line in better:
-            if len(above := _above(own, line.live(vital))) and (apart := np.median(abs(above))) > _APART_MMHG:
-                return f"it lies {apart:.0f} mmHg from another line"
-        if vital != "map":
             return None
         if "dbp" in others and len(above := _above(own, others["dbp"].live("dbp"))) and np.median(above) < 0:
             return "it lies below the diastolic pressure"
-        if not (self.trust_unit or _has(others, "dbp")) and (own.values < _KPA_RANGE[1]).mean() >= 0.95:
+        ceiling = _AIRWAY_MMHG if pick.unit == "mmHg" else _KPA_RANGE[1]
+        if _has(others, "sbp"):
+            ceiling = min(ceiling, int(np.median(others["sbp"].live("sbp").values)) // 2)
+        if not (self.trust_unit or _has(others, "dbp")) and (own.values < ceiling).mean() >= 0.95:
             return f"at about {np.median(own.values):.0f} mmHg, it may be the airway's"
         if (
             not (self.allow_cuff or any(_has(others, other) for other in ("sbp", "cuff_map")))

@@ -5,8 +5,8 @@ import unicodedata
 
 #: Each unit's spellings in squeezed form, and how many mmHg it is.
 _PRESSURES = {
-    "mmHg": (r"mm(of)?hg|torr|millimet(er|re)s?(of)?mercury(column)?", 1.0),
-    "kPa": (r"kpa|kilopascals?", 7.50062),
+    "mmHg": (r"mm(of)?hg|hgmm|torr|millimet(er|re)s?(of)?mercury(column)?", 1.0),
+    "kPa": (r"kpa|kilopascals?|knm2", 7.50062),
     "cmH2O": (r"cm(of)?(h2[o0]|water|aq|wc|ws)|centimet(er|re)s?(of)?water(column)?", 0.735559),
     "hPa": (r"hpa|hectopascals?", 0.750062),
     "mbar": (r"mb|mbars?|millibars?", 0.750062),
@@ -16,7 +16,7 @@ _UNCALIBRATED = re.compile(
 )
 _RATE = re.compile(r"[br]?pm|1?(per)?min(ute)?|min1|(beats|breaths|insp)(per)?min(ute)?|pct|percent")
 #: Units that a pressure could be given in by mistake or by habit, and that we do not convert.
-_FOREIGN = re.compile(r"[mμu]?v(olts?)?|psi|bar|atm|pascals?|(cm|in)hg|(mm|in)h2o")
+_FOREIGN = re.compile(r"[mμu]?v(olts?)?|psi|bar|atm|pascals?|(cm|in)hg|(mm|in)h2o|nm2|(dyne?s?|k?gf?)cm2")
 
 #: What a format's header says of a signal that has no calibration.
 UNCALIBRATED = "uncalibrated"

@@ -19,7 +19,6 @@ OTHER_SUBJECTS = ("person_id", "participant_id", "pat_id", "pid", "mrn", "patien
 NAME = ("name", "variable", "parameter", "signal", "channel", "vital", "measurement", "item")
 ITEM = ("itemid", "variableid", "code")
 VALUE = ("valuenum", "value", "reading", "numeric_value")
-UNIT = ("valueuom", "unit", "units", "uom")
 
 ELAPSED = ("elapsed", "elapsed_time", "offset", "observationoffset")
 EPOCH = ("epoch", "epoch_time", "unix", "unix_time", "unix_timestamp")
@@ -36,7 +35,7 @@ _TIME_STEMS = {plain(key) for key in (*ELAPSED, *EPOCH, *CLOCK, "t")}
 _KEYS = {plain(key) for key in (*RECORD, *SUBJECT, *OTHER_STAYS, *OTHER_SUBJECTS, "group")}
 _OTHERS = _KEYS | {plain(key) for key in (*NAME, *ITEM, *VALUE, "label", "deathtime")}
 #: PhysioBank's exports count samples, and give the time from one to the next as the column's unit.
-_SAMPLES = re.compile(rf"(?i)sample interval \((\d*\.?\d+) ?({'|'.join(UNIT_S)})\)")
+_SAMPLES = re.compile(rf"(?i)sample interval \((\d*\.?\d+)\s?({'|'.join(UNIT_S)})\)")
 #: A column with one of these before its slash comes from VitalDB, whose times are seconds.
 VITALDB_TRACK = re.compile(
     r"(?i)(solar ?8000|snuadc|intellivue|primus|bis|orchestra|ev1000|vigileo|vigilance|cardioq|bx50)\w*/"

@@ -15,7 +15,10 @@ from hypo_torch.records.tables.headings import find_column, is_identifier, is_ti
 from hypo_torch.records.tables.items import known_items
 from hypo_torch.records.tables.times import time_columns
 
-_SITE = re.compile("(bp|map|pressure)?(site|source|method|location|type)")
+#: What comes before these says which channel they speak of, as in ``MAP unit``.
+_UNIT = re.compile("(.*?)(uom|units?(ofmeasure(ment)?|name|sourcevalue)?)")
+_SITE = re.compile("(bp|map|pressure|measurement)?(site|source|method|location|type|device)")
+_OF_ANY_PRESSURE = ("bp", "bloodpressure", "pressure", "value", "measurement", "result", "")
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,9 @@ class Layout:
         record: Names each row's record.
         stay: Another database's key of a stay. It splits the table, but a lone stay keeps the file's name.
         name, value: Those of a long table, which has a reading a row.
-        unit, site: May say, row by row, what a pressure is in and where it was taken.
-        channels: Every column that is none of these, and no time.
+        units: The columns that may say, row by row, what a pressure is in, by what they speak of.
+        sites: Those that may say where it was taken.
+        channels: Every column that is no key, name, value or time.
         items: What the numbers in ``name`` stand for.
     """
 
@@ -36,8 +40,8 @@ class Layout:
     subject: str | None
     name: str | None
     value: str | None
-    unit: str | None
-    site: str | None
+    units: Mapping[str, str]
+    sites: Sequence[str]
     times: Sequence[str]
     channels: Sequence[str]
     items: Mapping[str, str]
@@ -61,15 +65,21 @@ class Layout:
         told = settings.columns.get("name") or settings.columns.get("value")
         if not (name and value) or (not told and any(is_vital(Offered(own), settings) for own in columns)):
             name = value = None
-        unit, times = find_column(columns, headings.UNIT), time_columns(columns, settings)
-        site = next((own for own in columns if _SITE.fullmatch(plain(own))), None)
+        times = time_columns(columns, settings)
+        units = {
+            found[1]: own
+            for own in reversed(columns)
+            if (found := _UNIT.fullmatch(plain(own)))
+            and (found[1] in _OF_ANY_PRESSURE or meaning_of(found[1]).site)
+        }
+        sites = [own for own in columns if _SITE.fullmatch(plain(own))]
         channels = [
             own
             for own in columns
             if own not in (name, value, *times) and not is_identifier(own, settings) and not is_time(own)
         ]
         items = known_items(name, columns) if name else {}
-        return cls(record, stay, subject, name, value, unit, site, times, channels, items)
+        return cls(record, stay, subject, name, value, units, sites, times, channels, items)
 
     @property
     def key(self) -> str | None:
@@ -84,6 +94,12 @@ class Layout:
     def is_meds(self) -> bool:
         """Such a table holds a subject's whole life, birth included, so only the vitals give a start."""
         return (plain(self.name or ""), plain(self.value or "")) == ("code", "numericvalue")
+
+    def unit_column(self, channel: str) -> str | None:
+        """The channel's own, else one for its kind, such as ``ABP unit`` for ``ABP mean``, else any row's."""
+        own = plain(channel)
+        of_kind = sorted((key for key in self.units if key and own.startswith(key)), key=len, reverse=True)
+        return next((self.units[key] for key in (*of_kind, *_OF_ANY_PRESSURE) if key in self.units), None)
 
     def offered(self, name: str) -> Offered:
         return Offered(name, reads_as=self.items.get(plain(name), "") if self.items else "")

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hypo_torch.records.channels.choice import Offered
-from hypo_torch.records.channels.meaning import meaning_of
+from hypo_torch.records.channels.choice import Offered, is_vital
+from hypo_torch.records.channels.meaning import meaning_of, plain
 from hypo_torch.records.channels.units import is_unit
 from hypo_torch.records.record import is_pressure
 from hypo_torch.records.settings import ReadSettings
@@ -17,6 +18,7 @@ from hypo_torch.records.tables.layout import Layout
 from hypo_torch.records.tables.limits import MAX_COLUMNS, check_limit
 
 MAX_CHANNELS = 50 * MAX_COLUMNS
+_WARD = re.compile(r"(?i)icu|ccu|csru|pacu|hdu|\bitu\b|ward|intensive")
 
 
 class RowChannel(NamedTuple):
@@ -42,24 +44,31 @@ def row_channels(
         check_limit(len(cells), MAX_CHANNELS, "channels")
         names = [channel_name(cell) for cell in cells]
         values, unreadable = numbers(frame[layout.value])
-        wanted = {
-            name: np.flatnonzero(codes == code)
-            for code, name in enumerate(names)
-            if layout.wants(name, settings)
-        }
+        spellings: dict[str, list[int]] = {}
+        for code, name in enumerate(names):
+            if layout.wants(name, settings):
+                spellings.setdefault(name, []).append(code)
+        wanted = {name: np.flatnonzero(np.isin(codes, own)) for name, own in spellings.items()}
         columns = [(name, rows, values[rows], unreadable[rows]) for name, rows in wanted.items()]
     else:
         names, every = list(layout.channels), np.arange(len(frame))
         columns = [(name, every, *numbers(frame[name])) for name in names if layout.wants(name, settings)]
-    units, sites = _units(frame, layout), _sites(frame, layout)
+    units, sites = cache(partial(_units, frame, layout)), _sites(frame, site_column(frame, layout))
     channels = [
         RowChannel(offered, rows[own & known], values[own & known], rows[own & unreadable])
         for name, rows, values, unreadable in columns
         # Monitors write zero or less for no reading.
         for known in [values > 0]
-        for offered, own in _variants(layout.offered(name), rows, units, sites)
+        # A column of words, such as BP position, is no pressure to ask about.
+        if known.any() or is_vital(layout.offered(name), settings)
+        for offered, own in _variants(layout.offered(name), rows, units(layout.unit_column(name)), sites)
     ]
     return channels, names
+
+
+def site_column(frame: pd.DataFrame, layout: Layout) -> str | None:
+    """The column that says, row by row, where a pressure was taken."""
+    return next((name for name in layout.sites if any(_sites(frame, name).words)), None)
 
 
 class _Said(NamedTuple):
@@ -76,27 +85,34 @@ def _said(frame: pd.DataFrame, column: str | None, otherwise: str = "") -> _Said
     return _Said(codes + 1, [otherwise, *map(str, cells)])
 
 
-def _units(frame: pd.DataFrame, layout: Layout) -> _Said:
+def _units(frame: pd.DataFrame, layout: Layout, column: str | None) -> _Said:
     """A column named unit may hold the ward, and then says nothing."""
     otherwise = meaning_of(layout.value or "").unit
-    index, words = _said(frame, layout.unit, otherwise)
+    index, words = _said(frame, column, otherwise)
+    if column is None or meaning_of(column).site:
+        return _Said(index, words)
     if not layout.name:
         return _Said(index, [word if is_unit(word) else "" for word in words])
-    if layout.unit and not any(map(is_unit, words)):
-        pairs = frame[[layout.unit, layout.name]].dropna().drop_duplicates()
+    if plain(column).startswith("unit") and not any(map(is_unit, words)):
+        pairs = frame[[column, layout.name]].dropna().drop_duplicates()
         meanings = pairs[layout.name].map(lambda cell: layout.offered(channel_name(cell)).meaning)
         kinds = meanings.map(lambda meaning: is_pressure(meaning.vital) if meaning.vital else None)
-        if (kinds.groupby(pairs[layout.unit]).nunique() > 1).any():
+        if any(map(_WARD.search, words)) or (kinds.groupby(pairs[column]).nunique() > 1).any():
             return _said(frame, None, otherwise)
     return _Said(index, words)
 
 
-def _sites(frame: pd.DataFrame, layout: Layout) -> _Said:
-    index, words = _said(frame, layout.site)
-    told = len(words) <= MAX_COLUMNS
-    return _Said(
-        index, [word if told and meaning_of(f"MAP ({word})").site != "unstated" else "" for word in words]
-    )
+def _sites(frame: pd.DataFrame, column: str | None) -> _Said:
+    """A source that is manual was typed in, whereas a method that is manual or automatic is a cuff's."""
+    index, words = _said(frame, column)
+    method = plain(column or "").endswith("method")
+
+    def site(word: str) -> str:
+        if plain(word) in ("manual", "auto", "automatic"):
+            return "cuff" if method else ""
+        return "" if _WARD.search(word) or meaning_of(f"MAP ({word})").site == "unstated" else word
+
+    return _Said(index, [site(word) if len(words) <= MAX_COLUMNS else "" for word in words])
 
 
 def _variants(

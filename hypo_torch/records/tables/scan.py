@@ -58,8 +58,8 @@ class Scan:
             layout.subject,
             layout.name,
             layout.value,
-            layout.unit,
-            layout.site,
+            *layout.units.values(),
+            *layout.sites,
         )
         needed = {*parts, *layout.times, find_column(self._batches.names, ["date"])}
         if not layout.name:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hypo_torch.errors import HypoError
-from hypo_torch.records.channels.units import is_unit
+from hypo_torch.records.channels.units import is_unit, pressure_unit
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import MISSING, decimal_mark, tidy
 from hypo_torch.records.tables.headings import UNIT_S, find_headings, is_heading, is_identifier
@@ -38,7 +38,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NUMERAL = re.compile(r"[-+]?\d[-+\d.,e]*")
-_UNIT = re.compile(rf"(?i)[(\[]?(years|kg|cm|-|hh:mm:ss.*?|([\d.]+ )?({'|'.join(UNIT_S)}))[)\]]?")
+_UNIT = re.compile(rf"(?i)[(\[]?(years|kg|cm|-|hh:mm:ss.*?|([\d.]+\s)?({'|'.join(UNIT_S)}))[)\]]?")
 
 
 class TextForm(NamedTuple):
@@ -139,10 +139,11 @@ def text_form(lines: list[bytes], settings: ReadSettings, *, maybe_prose: bool =
 
 
 def _are_units(cells: list[str]) -> bool:
-    """Whether a row holds no number, and units that we know in half of its cells or more."""
+    """Whether a row holds no number, and a unit of pressure or units that we know in half of its cells."""
     others = [cell for cell in cells if not (_UNIT.fullmatch(cell) or is_unit(cell))]
     numeric = any(re.match(r"[-+\[.,]*\d", cell) for cell in others)
-    return bool(set(cells) - {"-", *others}) and 2 * len(others) <= len(cells) and not numeric
+    mostly = bool(set(cells) - {"-", *others}) and 2 * len(others) <= len(cells)
+    return (mostly or any(map(pressure_unit, cells))) and not numeric
 
 
 def _unbracketed(unit: str) -> str:

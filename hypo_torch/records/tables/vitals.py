@@ -17,7 +17,7 @@ from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.layout import Layout
 from hypo_torch.records.tables.mixing import APART_MMHG, Grouping, repeated_hour
 from hypo_torch.records.tables.parsed import ParsedStay
-from hypo_torch.records.tables.row_channels import RowChannel, row_channels
+from hypo_torch.records.tables.row_channels import RowChannel, row_channels, site_column
 from hypo_torch.records.tables.times import read_times
 
 
@@ -78,6 +78,7 @@ class _VitalsTable:
         ]
         self._time_s = np.full(len(frame), np.nan)
         keys = (layout.record, layout.stay, layout.subject, layout.name, layout.value, *layout.times)
+        keys += (site_column(frame, layout), *(own for key, own in layout.units.items() if key))
         asked = not settings.columns.get("record") or layout.record is not None
         self._grouping = Grouping(frame, stay, [name for name in frame.columns if asked and name not in keys])
 

@@ -9,7 +9,9 @@ import pandas as pd
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Offered, is_doubtful, is_named, is_vital, is_wave, listing
+from hypo_torch.records.channels.meaning import meaning_of
 from hypo_torch.records.channels.numerics import Series
+from hypo_torch.records.channels.units import is_unit, pressure_unit
 from hypo_torch.records.record import MAX_VITAL_FS, MAX_WAVEFORM_FS, MIN_WAVEFORM_FS
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
@@ -57,11 +59,14 @@ def waveform_stay(frame: pd.DataFrame, layout: Layout, settings: ReadSettings) -
     for column in layout.channels:
         if column in waves or is_vital(Offered(column), settings) or is_doubtful(Offered(column)):
             values, unreadable = numbers(frame[column])
-            damage += [f"{unreadable.sum()} values of {column} are not numbers."] if unreadable.any() else []
+            wanted = np.isfinite(values).any() or is_vital(Offered(column), settings)
+            if wanted and unreadable.any():
+                damage.append(f"{unreadable.sum()} values of {column} are not numbers.")
             values = values[grid.rows].astype(np.float32)
             if (known := np.isfinite(values)).any():
+                named = Offered(column, _unit(frame, layout, column))
                 channels.append(
-                    _channel(column, grid.sample[known], values[known], grid.fs, column in waves, settings)
+                    _channel(named, grid.sample[known], values[known], grid.fs, column in waves, settings)
                 )
     offered, series = zip(*channels, strict=True) if channels else ((), ())
     duration_s = float(grid.sample[-1] + 1) / grid.fs
@@ -70,14 +75,27 @@ def waveform_stay(frame: pd.DataFrame, layout: Layout, settings: ReadSettings) -
     )
 
 
+def _unit(frame: pd.DataFrame, layout: Layout, channel: str) -> str:
+    """What a column of units says of a pressure whose heading gives none."""
+    meaning, column = meaning_of(channel), layout.unit_column(channel)
+    if column is None or meaning.unit or not meaning.site:
+        return ""
+    units = {pressure_unit(own) or own for own in map(str, frame[column].dropna().unique()) if is_unit(own)}
+    if len(units) > 1:
+        raise HypoError(
+            f"{column} gives {channel} several units: {listing(sorted(units))}.\nConvert it to one of them."
+        )
+    return "".join(units)
+
+
 def _channel(
-    name: str, sample: np.ndarray, values: np.ndarray, fs: float, wave: bool, settings: ReadSettings
+    named: Offered, sample: np.ndarray, values: np.ndarray, fs: float, wave: bool, settings: ReadSettings
 ) -> tuple[Offered, Series]:
     """A column at its own rate, which is lower than the table's if it fills only some of the rows."""
     steps = np.diff(sample)
     # Among a few samples, a long step is a gap.
     step = int(np.quantile(steps, 0.75, method="higher")) if len(steps) >= MIN_WAVEFORM_FS else 1
-    channel = Offered(name, fs=fs / step)
+    channel = named._replace(fs=fs / step)
     if not wave:
         stride = max(1, int(len(sample) * fs / (np.ptp(sample) + fs) // MAX_VITAL_FS))
         # A reading that is carried forward from row to row is no wave, whatever its name.
@@ -97,7 +115,7 @@ def _channel(
             )
             channel = channel._replace(fs=fs)
     if not channel.stated_unit and (channel.meaning.is_line or is_named(channel, settings, ["abp"])):
-        channel = channel._replace(unit=settings.pressure_unit or _likely_unit(name, values))
+        channel = channel._replace(unit=settings.pressure_unit or _likely_unit(named.name, values))
     return channel, Series(sample / fs, values)
 
 

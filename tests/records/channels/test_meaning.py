@@ -8,16 +8,17 @@ from hypo_torch.records.channels.units import mmhg_in, pressure_unit
 NAMES = {
     "map": "ABPMean|ABP MEAN|ABPm [mmHg]|Solar8000/ART_MBP|MAP|MAP (ART)|ART/MAP|ABP (mean)|"
     "systemicmean|UAP Mean|FAP Mean|AOBP Mean|ART BP Mean|Arterial BP Mean|FEM_MBP|Aom|"
-    "Arterial Blood Pressure mean|MAP (calculated)",
+    "Arterial Blood Pressure mean|MAP (calculated)|MAP (5 min mean)|MAP (S)|MAP mm/Hg",
     "sbp": "ABP (sys)|ABPs|SBP [ART]|systemicsystolic|Invasive systolic arterial pressure",
     "dbp": "ABP (dia)|ARTd|ABPDias|Intellivue/ABP_DIA",
-    "cuff_map": "MAP (NIBP)|NIBP/MAP|NBPm|noninvasivemean|Non-invasive mean arterial pressure|mbp_ni",
+    "cuff_map": "MAP (NIBP)|NIBP/MAP|NBPm|noninvasivemean|Non-invasive mean arterial pressure|mbp_ni|"
+    "MAP (N.I.B.P.)|MAP (not invasive)|MAP (oscillometry)|MAP (non-arterial)",
     "hr": "HR|Solar 8000/HR|ECG_HR|Heart Rate//bpm|HR (1/min)|heartrate",
     "pulse": "PULSE|PLETH_HR",
     "spo2": "SpO2 (%)|PLETH_SPO2|Intellivue/PLETH_SAT_O2|Sp O2",
     None: "MAP [PA]|PAPMean|pamean|CVP Mean|Mean Airway Pressure|Vent/MAP|MAP target|MAP (max)|"
     "Pulse pressure|Arterial Blood Pressure Alarm - High|Lactate (art)|Temp (mean)|Arterial pH|"
-    "P1 Mean|ABP|SAPS|date",
+    "MAP (Swan-Ganz)|Respirator/MAP|P1 Mean|ABP|SAPS|date",
 }
 
 

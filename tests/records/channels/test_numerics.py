@@ -22,7 +22,7 @@ RELABELLED = [80] * 3 + [50] * 3
         ({"MAP (NIBP)": 90, "MAP (ART)": 55}, [55] * 6, ""),
         ({"NIBP/MAP": 90, "ART/MAP": 55}, [55] * 6, ""),
         ({"MAP [PA]": 25, "SBP [ART]": 110, "MAP [ART]": 80}, [80] * 6, ""),
-        ({"MAP": 14, "ABPs": 110, "ABPd": 65, "ABPm": [80] * 5 + [0]}, [80] * 5 + [None], "66 mmHg from"),
+        ({"MAP": 95, "ABPs": 110, "ABPd": 65, "ABPm": [80] * 5 + [0]}, [80] * 5 + [None], "15 mmHg from"),
         ({"MAP": 14, "ABPs": 110, "ABPd": 65}, None, "below the diastolic"),
         ({"MAP (cmH2O)": 14, "NBPm": 80}, None, "may be the airway's"),
         ({"MAP": 90, "NBPs": 120, "NBPd": 70}, None, "data.allow_cuff=true"),
