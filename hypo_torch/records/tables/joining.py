@@ -25,19 +25,28 @@ def track_case(stay: ParsedStay) -> str:
 
 
 def joined(parts: Sequence[ParsedStay], name: str) -> ParsedStay:
-    """One stay of parts whose times count from the same zero. A part that is refused is reported."""
+    """One stay of parts that share a zero or a clock. A part that is refused is reported."""
     usable = [part for part in parts if not part.refusal]
     if len(parts) == 1 or not usable:
         return parts[0]
-    zero_s = max(part.zero_s for part in usable)
+    starts = [part.start for part in usable if part.start]
+    if 0 < len(starts) < len(usable):
+        reason = "only some of its tables give dates, so they cannot be aligned.\nGive all one kind of time."
+        return ParsedStay(name, refusal=reason)
+    start, zero_s = min(starts, default=None), max(part.zero_s for part in usable)
+    later = [
+        (part, (part.start - start).total_seconds() if start and part.start else zero_s - part.zero_s)
+        for part in usable
+    ]
     return ParsedStay(
         name,
         max(part.subject for part in usable),
-        max(part.duration_s + zero_s - part.zero_s for part in usable),
-        zero_s=zero_s,
+        max(part.duration_s + later_s for part, later_s in later),
+        start,
+        zero_s,
         offered=tuple(channel for part in usable for channel in part.offered),
         series=_JoinedSeries(
-            [(part, i, zero_s - part.zero_s) for part in usable for i in range(len(part.offered))]
+            [(part, i, later_s) for part, later_s in later for i in range(len(part.offered))]
         ),
         names=tuple(dict.fromkeys(own for part in usable for own in part.names)),
         damage=tuple(note for part in parts for note in (*part.damage, part.refusal) if note),

@@ -18,11 +18,15 @@ _OF_PATIENTS = re.compile(
 )
 #: Carers, counters and times of storing come and go among one patient's rows.
 _NO_SERIES = re.compile(
-    r"cgid|care(r|giver)|nurse|provider|clinician|staff|user|author|operator|(^|_|ed)by$|store|enter|"
-    r"created|updated|registered|time|date|offset|^row|^index$|^unnamed|^column_\d|^seq|periodicid"
+    r"cgid|care(r|giver)|nurse|provider|clinician|staff|user|author|operator|(^|_|ed)by$|store|(?<!c)enter|"
+    r"created|updated|registered|time|(?<!candi)date|offset|^row|^index$|^unnamed|^column_\d|^seq|periodicid"
 )
 #: Every column is tried on this many records; on the rest, only those that have parted one of them.
 _TRIED_IN_FULL = 50
+#: The hours that some country repeats.
+_NIGHT, _SUNDAY = (23, 0, 1, 2, 3), 6
+#: By month, the days on which clocks can go back in Australia, Europe and North America.
+_WEEKS_OF_CHANGE = {4: range(1, 8), 10: range(25, 32), 11: range(1, 8)}
 
 
 def may_group(column: str) -> bool:
@@ -105,15 +109,49 @@ def _parts(group: np.ndarray, rows: np.ndarray, time_s: np.ndarray, values: np.n
 
 def repeated_hour(time_s: np.ndarray, values: np.ndarray, start: datetime) -> tuple[float, float] | None:
     """The hour of the night that a channel's rows, as filed, pass through twice, as when clocks go back."""
+    if 2 * np.count_nonzero(np.diff(time_s) < 0) > np.count_nonzero(np.diff(time_s)):  # The newest first.
+        time_s, values = time_s[::-1], values[::-1]
     (back,) = (time_s[1:] < time_s[:-1]).nonzero()
     if len(back) != 1 or not 1800 <= time_s[back[0]] - time_s[back[0] + 1] <= 3600:
         return None
     again = start + timedelta(seconds=float(time_s[back[0] + 1]))
-    first_s = time_s[back[0] + 1] - 60 * again.minute - again.second - again.microsecond / 1e6
-    if again.hour not in (23, 0, 1, 2, 3) or time_s[back[0]] >= first_s + 3600:
+    first_s = time_s[back[0] + 1] - _into_hour_s(again)
+    if again.hour not in _NIGHT or time_s[back[0]] >= first_s + 3600:
         return None
     # Exports that overlap repeat their rows, and those count once.
     inside = (time_s >= first_s) & (time_s < first_s + 3600)
     repeats = inside.sum() - len(np.unique(time_s[inside] + 1j * values[inside]))
     overlapping = np.count_nonzero(time_s[: back[0] + 1] >= time_s[back[0] + 1])
     return None if repeats == overlapping else (float(first_s), float(first_s) + 3600)
+
+
+def doubled_hour(time_s: np.ndarray, start: datetime) -> tuple[float, float] | None:
+    """The hour of the night in which, alone, sorted times come twice. Sorting hides that clocks went back."""
+    doubled = np.unique(time_s[1:][time_s[1:] == time_s[:-1]])
+    if not len(doubled):
+        return None
+    first = start + timedelta(seconds=float(doubled[0]))
+    first_s = float(doubled[0]) - _into_hour_s(first)
+    inside = np.count_nonzero((time_s >= first_s) & (time_s < first_s + 3600))
+    if first.hour not in _NIGHT or doubled[-1] >= first_s + 3600 or inside == len(time_s):
+        return None
+    # A time or two may have been charted again, unless this is a night on which clocks do go back.
+    due = first.weekday() == _SUNDAY and first.day in _WEEKS_OF_CHANGE.get(first.month, ())
+    throughout = 4 * len(doubled) >= inside and (due or np.ptp(doubled) >= 1800)
+    return (first_s, first_s + 3600) if throughout else None
+
+
+def passed_again(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which readings, as filed, take turns in time with those of another pass that lies far from them."""
+    run = np.r_[0, np.cumsum(np.diff(time_s) < 0)]
+    order, again = time_s.argsort(kind="stable"), np.zeros(len(time_s), bool)
+    (turns,) = np.diff(run[order]).nonzero()
+    if len(turns) >= 3 and 4 * run[-1] < len(run):
+        within = abs(np.diff(values))[np.diff(run) == 0].mean()
+        if np.median(abs(np.diff(values[order]))[turns]) > max(APART_MMHG, 3 * within):
+            again[order[turns]] = again[order[turns + 1]] = True
+    return again
+
+
+def _into_hour_s(moment: datetime) -> float:
+    return 60 * moment.minute + moment.second + moment.microsecond / 1e6

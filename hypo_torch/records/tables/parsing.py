@@ -12,7 +12,7 @@ from hypo_torch.records.channels.choice import Offered, choose, is_vital, listin
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.batches import Batches, open_batches
 from hypo_torch.records.tables.files import read_table
-from hypo_torch.records.tables.headings import OTHER_STAYS, RECORD, SUBJECT, find_column
+from hypo_torch.records.tables.headings import OTHER_STAYS, OTHER_SUBJECTS, RECORD, SUBJECT, find_column
 from hypo_torch.records.tables.layout import Layout
 from hypo_torch.records.tables.parsed import ParsedStay
 from hypo_torch.records.tables.scan import Scan
@@ -49,11 +49,30 @@ def parse_file(
 
 def parse_frame(frame: pd.DataFrame, settings: ReadSettings, name: str) -> Iterator[ParsedStay]:
     """``name`` is for a table that is one stay."""
+    frame = _without_false_keys(frame, settings)
     layout = Layout.of(frame.columns, settings)
     if stay := waveform_stay(frame, layout, settings):
         return _named(iter([stay]), layout, name)
     _check(frame, layout, settings)
     return _named(vitals_stays(frame, layout, settings), layout, name)
+
+
+def _without_false_keys(frame: pd.DataFrame, settings: ReadSettings) -> pd.DataFrame:
+    """Another database's key parts nothing if it only counts the rows, or is written out only once."""
+    layout = Layout.of(frame.columns, settings)
+    for key in filter(None, (layout.stay, None if settings.columns.get("subject") else layout.subject)):
+        if not find_column([key], (*OTHER_STAYS, *OTHER_SUBJECTS)):
+            continue
+        cells = set(frame[key].unique())
+        if len(cells) == len(frame) > 2 and layout.times and frame[layout.times[0]].is_unique:
+            frame = frame.drop(columns=key)
+        elif len(cells) == 2 and "" in cells and not layout.record and _one_subject(frame, layout, key):
+            frame = frame.assign(**{key: max(cells)})
+    return frame
+
+
+def _one_subject(frame: pd.DataFrame, layout: Layout, key: str) -> bool:
+    return layout.subject in (None, key) or len(set(frame[layout.subject].unique()) - {""}) <= 1
 
 
 def _scanned(

@@ -128,7 +128,10 @@ def _are_dates(values: np.ndarray, name: str, unit: str | None, slow: bool) -> b
     # In any other unit, such steps would be too short for vitals or such a start too late for a stay.
     steps = np.diff(np.unique(values[~np.isnan(values)]))
     fine = slow and len(steps) > 0 and np.median(steps) < 0.05
-    return "date" in stem or (stem in map(plain, CLOCK) and bool(fine))
+    # Whole numbers would be one reading a day, and are likelier a count of seconds.
+    return ("date" in stem and bool((steps % 1).any() or not len(steps))) or (
+        stem in map(plain, CLOCK) and bool(fine)
+    )
 
 
 def _from_numbers(column: pd.Series, unit: str | None, vitaldb: bool) -> Times:

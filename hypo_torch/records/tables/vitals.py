@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from hypo_torch.records.channels.units import mmhg_in, pressure_unit
 from hypo_torch.records.record import VITALS, is_pressure
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.layout import Layout
-from hypo_torch.records.tables.mixing import APART_MMHG, Grouping, repeated_hour
+from hypo_torch.records.tables.mixing import APART_MMHG, Grouping, doubled_hour, passed_again, repeated_hour
 from hypo_torch.records.tables.parsed import ParsedStay
 from hypo_torch.records.tables.row_channels import RowChannel, row_channels, site_column
 from hypo_torch.records.tables.times import read_times
@@ -121,8 +121,8 @@ class _VitalsTable:
         )
 
     def _check_keys(self, name: str, subjects: list[str], rows: int) -> None:
-        if not name and self._layout.record:
-            raise HypoError(f"{rows} rows name no record.\nFill in the record column.")
+        if not name and (self._layout.record or len(self.keys) > 1):
+            raise HypoError(f"{rows} rows name no record.\nFill in the {self._layout.key} column.")
         if "/" in name or "\\" in name or not name.isprintable():
             raise HypoError("its name cannot be a file's name.\nTake the slashes and control characters out.")
         if len(subjects) > 1:
@@ -145,37 +145,41 @@ class _VitalsTable:
             )
         if all(in_order):
             return channels
-        hours = (repeated_hour(own.time_s, own.values, start) for own in filed) if start else iter(())
-        if start and (hour := next(filter(None, hours), None)):
+        if start and (hour := _hour_twice(filed, channels, start)):
             damage.append(
                 f"The hour from {start + timedelta(seconds=hour[0]):%Y-%m-%d %H:%M} comes twice, as when "
                 "clocks go back. It is left out, and later times lie an hour too early.\n"
                 "Give times in UTC, or with their zone."
             )
-            channels = [own.at((own.time_s < hour[0]) | (own.time_s >= hour[1])) for own in channels]
-        return [self._without_clashes(own, damage) for own in channels]
+            filed, channels = (
+                [own.at((own.time_s < hour[0]) | (own.time_s >= hour[1])) for own in part]
+                for part in (filed, channels)
+            )
+        return [self._without_clashes(*both, damage) for both in zip(filed, channels, strict=True)]
 
-    def _without_clashes(self, channel: _Readings, damage: list[str]) -> _Readings:
-        same = channel.time_s[1:] == channel.time_s[:-1]
+    def _without_clashes(self, filed: _Readings, channel: _Readings, damage: list[str]) -> _Readings:
+        """``channel`` holds the readings of ``filed``, sorted."""
         vital = channel.offered.meaning.vital
-        if not same.any() or not (
+        if not len(channel.rows) or not (
             is_pressure(vital) if vital else is_named(channel.offered, self._settings, ["map"])
         ):
             return channel
-        first = np.flatnonzero(np.r_[True, ~same])
+        factor = mmhg_in(pressure_unit(channel.offered.stated_unit) or self._settings.pressure_unit or "mmHg")
+        first = np.flatnonzero(np.r_[True, channel.time_s[1:] != channel.time_s[:-1]])
         counts = np.diff(first, append=len(channel.time_s))
-        unit = pressure_unit(channel.offered.stated_unit) or self._settings.pressure_unit or "mmHg"
-        clash = (channel.values[first + counts - 1] - channel.values[first]) * mmhg_in(unit) > APART_MMHG
-        if not clash.any():
+        clash = (channel.values[first + counts - 1] - channel.values[first]) * factor > APART_MMHG
+        again = filed.time_s[passed_again(filed.time_s, filed.values * factor)]
+        # Several readings at each time come from a clock that is coarser than the monitor.
+        usual = 0 if len(again) else np.median(counts)
+        clash |= np.isin(channel.time_s[first], again)
+        if not clash.any() or (usual >= 2 and clash.mean() < 0.5):
             return channel
-        # Many readings at each time come from a clock that is coarser than the monitor.
-        coarse = np.median(counts) > 2
         damage.append(
             f"At {clash.sum()} times, {channel.offered.name} has readings over {APART_MMHG} mmHg apart, "
-            f"which are {'averaged' if coarse else 'left out'}.\n"
+            f"which are {'averaged' if usual > 2 else 'left out'}.\n"
             "If they are several patients', set data.columns.record. If clocks went back, give times in UTC."
         )
-        return channel if coarse else channel.at(~clash.repeat(counts))
+        return channel if usual > 2 else channel.at(~clash.repeat(counts))
 
     def _question_kpa(self, channels: Sequence[RowChannel]) -> None:
         unitless = {
@@ -185,6 +189,16 @@ class _VitalsTable:
         }
         if self._settings.pressure_unit is None and (doubt := kpa_doubt(unitless)):
             raise HypoError(doubt)
+
+
+def _hour_twice(
+    filed: list[_Readings], channels: list[_Readings], start: datetime
+) -> tuple[float, float] | None:
+    hours = chain(
+        (repeated_hour(own.time_s, own.values, start) for own in filed),
+        (doubled_hour(own.time_s, start) for own in channels),
+    )
+    return next(filter(None, hours), None)
 
 
 def _sorted(channel: _Readings) -> _Readings:

@@ -17,6 +17,7 @@ from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.headings import RECORD, VITALDB_TRACK, find_column
 from hypo_torch.records.tables.layout import Layout
+from hypo_torch.records.tables.mixing import Grouping
 from hypo_torch.records.tables.parsed import ParsedStay
 from hypo_torch.records.tables.times import read_times
 
@@ -55,6 +56,8 @@ def waveform_stay(frame: pd.DataFrame, layout: Layout, settings: ReadSettings) -
         raise
 
     lost = len(frame) - len(grid.rows)
+    if 4 * lost >= len(frame):
+        _check_one_patient(frame, layout, waves[0], settings)
     damage, channels = [f"{lost} rows have no time of their own."] if lost else [], []
     for column in layout.channels:
         if column in waves or is_vital(Offered(column), settings) or is_doubtful(Offered(column)):
@@ -73,6 +76,20 @@ def waveform_stay(frame: pd.DataFrame, layout: Layout, settings: ReadSettings) -
     return ParsedStay(
         name, subject, duration_s, grid.start, 0.0, offered, series, tuple(layout.channels), tuple(damage)
     )
+
+
+def _check_one_patient(frame: pd.DataFrame, layout: Layout, wave: str, settings: ReadSettings) -> None:
+    """Times that come again may be another patient's, whose samples would be lost."""
+    time_s, values = _times(frame, settings)[0], numbers(frame[wave])[0]
+    rows = time_s.argsort(kind="stable")
+    rows = rows[np.isfinite(time_s + values)[rows]]
+    others = [] if settings.columns.get("record") else layout.channels
+    grouping = Grouping(frame, np.zeros(len(frame), int), others)
+    if column := grouping.column([(rows, time_s[rows], values[rows])]):
+        raise HypoError(
+            f"the column {column} sorts its waveforms into series that overlap in time, as those of several "
+            "patients do.\nGive each a file of its own, or set data.columns.record=none if they are one's."
+        )
 
 
 def _unit(frame: pd.DataFrame, layout: Layout, channel: str) -> str:

@@ -82,11 +82,8 @@ def test_the_columns_of_a_long_table_can_be_named(tmp_path):
     assert maps(seen_in(tmp_path, table, columns=columns)) == {"a": [90], "b": [50]}
 
 
-@pytest.mark.parametrize(
-    ("step", "by_time", "said"),
-    [("60s", False, "comes twice"), ("70s", False, "comes twice"), ("60s", True, "clocks went back")],
-)
-def test_a_repeated_clock_hour_is_reported_and_never_averaged(tmp_path, step, by_time, said):
+@pytest.mark.parametrize(("step", "by_time"), [("60s", False), ("70s", False), ("60s", True)])
+def test_a_repeated_clock_hour_is_reported_and_never_averaged(tmp_path, step, by_time):
     utc = pd.date_range("2023-10-28 23:00", "2023-10-29 02:59", freq=step, tz="UTC")
     table = pd.DataFrame(
         {"datetime": utc.tz_convert("Europe/Berlin"), "MAP": np.where(utc.hour == 1, 50, 90)}
@@ -95,7 +92,7 @@ def test_a_repeated_clock_hour_is_reported_and_never_averaged(tmp_path, step, by
     table["datetime"] = table["datetime"].dt.tz_localize(None)
     record = seen_in(tmp_path, table.sort_values("datetime") if by_time else table)["t"]
     assert set(record.minutes["map"]) == {90, None}
-    assert said in record.reason
+    assert "comes twice" in record.reason
 
 
 def test_exports_that_overlap_at_night_are_no_change_of_clocks(tmp_path):
@@ -121,3 +118,57 @@ def test_eicu_tables_make_one_record_a_stay_and_patient_csv_gives_its_subject(tm
     assert records["1"].minutes == {"map": [None, None, 55, 55], "cuff_map": [90, None, None, None]}
     assert find_records(tmp_path, ReadSettings())[0].aliases == {"1": 120}
     assert seen(tmp_path / "vitalPeriodic.csv")["2"].subject == "002-1"
+
+
+@pytest.mark.parametrize(("step", "order"), [("min", "sorted"), ("min", "newest first"), ("h", "sorted")])
+def test_a_repeated_hour_is_found_in_any_order_however_near_its_readings_lie(tmp_path, step, order):
+    utc = pd.date_range("2023-11-05 04:00", "2023-11-05 07:59", freq=step, tz="UTC")
+    local = utc.tz_convert("America/New_York").tz_localize(None)
+    table = pd.DataFrame({"datetime": local, "MAP": np.where(utc.hour == 6, 58, 66)})
+    record = seen_in(tmp_path, table.sort_values("datetime") if order == "sorted" else table[::-1])["t"]
+    assert set(record.minutes["map"]) == {66, None}
+    assert "2023-11-05 01:00 comes twice" in record.reason
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        TWO | {"minute": [*range(6), *np.arange(6) + 0.5]},
+        {"minute": [*range(6)] * 3, "HR": 75, "MAP": np.repeat([90, 50, 70], 6)},
+    ],
+)
+def test_patients_one_after_another_with_no_key_are_not_averaged(tmp_path, table):
+    record = seen_in(tmp_path, table)["t"]
+    assert "map" not in record.minutes
+    assert "data.columns.record" in record.reason
+
+
+def test_a_clock_without_seconds_is_no_second_patient(tmp_path):
+    table = {"minute": np.repeat(range(3), 2), "MAP": [60, 76, 70, 72, 70, 72]}
+    assert seen_in(tmp_path, table)["t"][1:] == ({"map": [68, 71, 71]}, "")
+
+
+@pytest.mark.parametrize("key", [{"pid": range(6)}, {"visit_id": range(6)}, {"hadm_id": ["7"] + [""] * 5}])
+def test_a_key_that_counts_rows_or_is_written_once_parts_nothing(tmp_path, key):
+    assert maps(seen_in(tmp_path, {"minute": range(6), "MAP": 70} | key)) == {"t": [70] * 6}
+
+
+def test_rows_with_no_key_among_several_patients_are_refused(tmp_path):
+    records = seen_in(tmp_path, TWO | {"minute": range(12), "patient": ["a", *[""] * 5, "b", *[""] * 5]})
+    assert records["t"][1:] == ({}, "10 rows name no record.\nFill in the patient column.")
+
+
+@pytest.mark.parametrize("key", ["id", "candidate"])
+def test_two_patients_waveforms_in_one_table_are_refused(tmp_path, key):
+    time_s = np.arange(500) / 125
+    wave = 20 * np.sin(8 * time_s)
+    table = {"time_s": [*time_s] * 2, "ABP": [*wave + 90, *wave + 50], key: np.repeat([1, 2], 500)}
+    assert f"the column {key} sorts" in seen_in(tmp_path, table)["t"].reason
+
+
+def test_tables_of_one_stay_that_give_dates_are_aligned_by_them(tmp_path):
+    for name, minute, value in (("HR", 0, 75), ("MAP", 2, 55)):
+        times = [f"2020-01-01 10:0{minute + i}:00" for i in range(2)]
+        table = pd.DataFrame({"patientunitstayid": 1, "datetime": times, name: value})
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    assert seen(tmp_path)["1"].minutes == {"hr": [75, 75, None, None], "map": [None, None, 55, 55]}
