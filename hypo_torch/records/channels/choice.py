@@ -237,9 +237,8 @@ def _vitals(
             if unit is None or stated == UNCALIBRATED:
                 doubts.append(unit_doubt(name, stated, vital))
             else:
-                meaning = offered[i].meaning
-                sure = bool(named) or meaning.site != "unstated"
-                pick = Pick(i, name, unit, bool(named), sure, _standing(meaning))
+                sure = bool(named) or offered[i].meaning.site != "unstated"
+                pick = Pick(i, name, unit, bool(named), sure, _standing(offered[i]))
                 vitals.setdefault(vital, []).append(pick)
     return vitals
 
@@ -250,16 +249,18 @@ def _could_be_a_wave(channel: Offered) -> bool:
     return ambiguous and channel.fs > MAX_VITAL_FS and not is_rate(channel.stated_unit)
 
 
-def _standing(meaning: Meaning) -> tuple[object, ...]:
+def _standing(channel: Offered) -> tuple[object, ...]:
+    meaning = channel.meaning
+    qualified = meaning.site == "unstated" and (bool(meaning.source) or plain(channel.name) not in VITALS)
     second_hand = bool(_SECOND_HAND.search(squeezed(meaning.source)))
-    return meaning.site == "cuff", meaning.site == "unstated", second_hand, meaning.rank, bool(meaning.source)
+    return meaning.site == "cuff", meaning.site == "unstated", second_hand, meaning.rank, qualified
 
 
 def _preference(channel: Offered) -> tuple[object, ...]:
     """The stated order. It ends with the name, so that the order of columns changes nothing."""
     converted = pressure_unit(channel.stated_unit) not in (None, "mmHg")
     return (
-        *_standing(channel.meaning),
+        *_standing(channel),
         converted,
         squeezed(channel.reads_as),
         squeezed(channel.name),

@@ -71,3 +71,8 @@ def test_a_column_of_units_beside_a_waveform(tmp_path):
     pressure = 80 + 20 * np.sin(2.5 * np.pi * time_s) + 7 * np.sin(5 * np.pi * time_s)
     record = seen_in(tmp_path, {"time_s": time_s, "ABP": pressure * 1.35951, "unit": "cmH2O"})["t"]
     assert record.minutes["map"] == pytest.approx([80], abs=1)
+
+
+@pytest.mark.parametrize("other", ["MBP", "MAP_60", "MAP (baseline)"])
+def test_a_bare_name_comes_before_a_like_one(tmp_path, other):
+    assert seen_in(tmp_path, MINUTES | {other: 90, "MAP": 55})["t"].minutes["map"] == [55] * 4
