@@ -46,20 +46,22 @@ def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:
     """Yield the items, with a bar on a terminal and an occasional line elsewhere. Calls may be nested."""
     task = _bars.add_task(doing, total=total)
     outermost, said_at = len(_bars.tasks) == 1, _notes.get_time()
+    # Jupyter asks for colour, which rich takes for a terminal, but it cannot erase a bar.
+    terminal = _notes.is_terminal and _notes.file.isatty()
     if outermost:
         say(doing)
-    if outermost and _notes.is_terminal:
+    if outermost and terminal:
         _bars.start()
     try:
         for done, item in enumerate(items, 1):
             yield item
             _bars.advance(task)
-            if not _notes.is_terminal and _notes.get_time() - said_at > QUIET_S:
+            if not terminal and _notes.get_time() - said_at > QUIET_S:
                 say(f"{doing}: {done} of {total}")
                 said_at = _notes.get_time()
     finally:
         _bars.remove_task(task)
-        if outermost and _notes.is_terminal:
+        if outermost and terminal:
             _bars.stop()
 
 

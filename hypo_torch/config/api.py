@@ -97,7 +97,9 @@ def _run(command: str, root: Root | None, out: Place | None, settings: Mapping[s
         for failure in load_plugins():
             warnings.warn(failure, stacklevel=3)
         places = {key: own for key, own in (("data.root", root), ("out", out)) if own is not None}
-        keys = keys_from(command, {**settings, **places})
+        # As for predict, data=None means no settings.
+        given = {key: own for key, own in settings.items() if key != "data" or own is not None}
+        keys = keys_from(command, given | places)
         run_command(command, keys)
         return Run(str(keys["out"]))
 

@@ -11,7 +11,7 @@ from omegaconf import ListConfig
 from hypo_torch.config.compose import compose, options, unknown_key, unknown_option
 from hypo_torch.config.key_types import is_table
 from hypo_torch.config.plugins import known_parts
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, require
 from hypo_torch.parts.building import parameters_of
 
 #: Under these, the user chooses the keys.
@@ -59,6 +59,7 @@ def _feature_choice(given: dict[str, Any], present: Mapping[str, Any]) -> dict[s
         given["features"] = {name: features[name] for name in names}
     else:
         return {}
+    require(names, "features", f"one or more of {', '.join(options('features'))}")
     return {"features": f"[{','.join(dict.fromkeys(_known('features', name) for name in names))}]"}
 
 

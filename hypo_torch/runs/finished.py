@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, require
 from hypo_torch.evaluation.report.summary import score_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.records.own_output import FORMAT_VERSION, is_output
@@ -28,6 +28,7 @@ class Run:
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
+        require(isinstance(path, str | PathLike), "path", "the folder of a run")
         self.path = Path(path).expanduser().absolute()
         self._about = _description(self.path)
         scored = "metrics.json" in self._about["files"]

@@ -156,6 +156,7 @@ def test_a_bad_setting_gets_the_commands_message(hypo, ward, tmp_path, keywords,
     [
         ({"model": hypo_torch.SVM()}, "model cannot be a SVM"),
         ({"sweep": "optuna"}, "from the command line"),
+        ({"features": [], "data": None}, "features must be one or more of"),
         ({"data": {"root": "other"}}, "root is given twice"),
         ({"root": np.zeros(3)}, "data.root cannot be"),
         ({"root": pd.Series([80])}, "data.root cannot be a Series"),
@@ -238,3 +239,8 @@ def test_inside_a_users_hydra_app_neither_side_sees_the_other(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "MAP baseline" in done.stdout
     assert "Warning" not in done.stderr
+
+
+def test_only_a_path_is_loaded_as_a_run():
+    with pytest.raises(HypoError, match="the folder of a run"):
+        hypo_torch.load_run(None)
