@@ -148,6 +148,8 @@ def _split(name: str) -> tuple[str, tuple[str, ...], str]:
     units = []
     while len(parts) > 1 and (_is_stated_unit(parts[-1]) or parts[-1] == "UNK"):
         units.append(parts.pop().replace("UNK", ""))
+    if len(parts) > 1 and parts[-1].lower() in _LETTERS:  # As in ABP/M.
+        parts[-2:] = [" ".join(parts[-2:])]
     main, unit = _without_unit(parts.pop() if parts else "")
     others = []
     for aside in (*parts, *asides):

@@ -11,7 +11,7 @@ RECORD = ("record", "record_name", "record_id", "patientunitstayid", "caseid", "
 SUBJECT = ("subject", "subject_id", "patient", "patient_id", "uniquepid")
 #: Other databases' keys, which count where the table has none of those above.
 OTHER_STAYS = (
-    *("visit_detail_id", "hadm_id", "admission_id", "encounter_id", "hospitalization_id", "episode_id"),
+    *("visit_detail_id", "hadm_id", "admission_id", "encounter_id", "hospitalization_id"),
     *("visit_occurrence_id", "visit_id", "patienthealthsystemstayid", "op_id"),
 )
 OTHER_SUBJECTS = ("person_id", "participant_id", "pat_id", "pid", "mrn", "patient_number")
@@ -80,6 +80,10 @@ def split_unit(name: str) -> tuple[str, float | None]:
 def is_time(name: str) -> bool:
     stem, unit_s = split_unit(name)
     return stem in _TIME_STEMS or (not stem and unit_s is not None)
+
+
+def is_key(name: str) -> bool:
+    return plain(name) in _KEYS - {"group"}
 
 
 def is_identifier(name: str, settings: ReadSettings) -> bool:

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.records.channels.meaning import meaning_of
-from hypo_torch.records.tables.headings import column_key
+from hypo_torch.records.tables.headings import column_key, is_key
 
 #: Two readings of one pressure at one time that lie further apart than this are not both right.
 APART_MMHG = 10
 
+#: A whole heading, since patient_position and bed_angle are one patient's measurements.
 _OF_PATIENTS = re.compile(
-    r"id$|pat(ient|_|id|$)|pt_|subj|case|stay|visit|enc|adm|mrn|bed|person|episode|record(?!ed)"
+    r"id|episode_?id|(pat|patient|pt|subj|subject|case|(icu_?)?stay|visit|enc|encounter|h?adm|admission|mrn|"
+    r"bed|person|record|recording)(_?(id|no|nr|num|number|name|code|key|identifier))?"
 )
 #: Carers, counters and times of storing come and go among one patient's rows.
 _NO_SERIES = re.compile(
@@ -35,7 +37,7 @@ def may_group(column: str) -> bool:
 
 
 def names_patients(column: str) -> bool:
-    return bool(_OF_PATIENTS.match(column_key(column))) and may_group(column)
+    return bool(_OF_PATIENTS.fullmatch(column_key(column))) or is_key(column)
 
 
 class Grouping:
@@ -59,7 +61,7 @@ class Grouping:
 
     def column(self, channels: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> str | None:
         """``channels`` holds the rows, times and values of each of one record's channels, in time's order."""
-        unsteady = [own for own in channels if len(own[0]) >= 4 and _is_unsteady(*own[1:])]
+        unsteady = [own for own in channels if len(own[0]) >= 4 and _is_unsteady(*own)]
         self._tried += bool(unsteady)
         for name, codes in self._codes.items():
             if name in self._keys:
@@ -75,8 +77,10 @@ class Grouping:
         return None
 
 
-def _is_unsteady(time_s: np.ndarray, values: np.ndarray) -> bool:
-    return bool(abs(np.diff(values)).mean() > APART_MMHG / 2 or not np.diff(time_s).all())
+def _is_unsteady(rows: np.ndarray, time_s: np.ndarray, values: np.ndarray) -> bool:
+    """Whether its values jump, its times come twice, or its rows were filed in no order of time."""
+    in_order = np.count_nonzero(np.diff(rows) > 0) in (0, len(rows) - 1)
+    return bool(abs(np.diff(values)).mean() > APART_MMHG / 2 or not (in_order and np.diff(time_s).all()))
 
 
 def _overlap(group: np.ndarray, time_s: np.ndarray) -> bool:
@@ -97,14 +101,22 @@ def _parts(group: np.ndarray, rows: np.ndarray, time_s: np.ndarray, values: np.n
     if not _overlap(group, time_s):
         return False
     jumps, clash = abs(np.diff(values)), np.diff(time_s) == 0
-    if clash.any() and (np.diff(group)[clash] != 0).mean() >= 0.9:
-        return bool(clash.mean() >= 0.25 or (clash.sum() >= 3 and np.median(jumps[clash]) > APART_MMHG))
-    order = group.argsort(kind="stable")
+    turns = np.diff(group) != 0
+    often = clash.mean() >= 0.25 or (clash.sum() >= 3 and np.median(jumps[clash]) > APART_MMHG)
+    if often and turns[clash].mean() >= 0.9:
+        return True
+    order, groups = group.argsort(kind="stable"), len(np.unique(group))
     within = np.diff(group[order]) == 0
-    steps_s = np.diff(time_s[order])[within]
+    steps_s, own_jump = np.diff(time_s[order])[within], abs(np.diff(values[order]))[within].mean()
     regular = np.isclose(steps_s, np.median(steps_s), rtol=0.1).mean() >= 0.8
-    in_blocks = np.count_nonzero(np.diff(group[rows.argsort()])) < len(np.unique(group))
-    return bool((regular or in_blocks) and jumps.mean() > 3 * abs(np.diff(values[order]))[within].mean())
+    in_blocks = np.count_nonzero(np.diff(group[rows.argsort()])) < groups
+    if regular and turns.mean() >= 0.25:  # Each has a clock of its own. Few readings need more evidence.
+        return bool(in_blocks or jumps.mean() > (1.3 + 6 / np.sqrt(len(values))) * own_jump)
+    # Sorting one patient's values into n bins shortens their jumps about n times.
+    times = 3 if regular or in_blocks else max(5, 2 * groups)
+    return bool(
+        jumps.mean() > max(times * own_jump, APART_MMHG / 2 if regular or in_blocks else 2 * APART_MMHG)
+    )
 
 
 def repeated_hour(time_s: np.ndarray, values: np.ndarray, start: datetime) -> tuple[float, float] | None:

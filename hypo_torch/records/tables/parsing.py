@@ -129,7 +129,7 @@ def _describes_records(frame: pd.DataFrame, settings: ReadSettings) -> bool:
         or any(is_vital(Offered(name), settings) for name in layout.channels)
     ):
         return False
-    a_row_each = frame[key].is_unique and not time_columns(frame.columns, settings)
-    return a_row_each or (
-        not settings.columns.get("name") and bool(find_column(frame, ["label", "t0", "t0_s", "event_s"]))
-    )
+    unique, timed = frame[key].is_unique, bool(time_columns(frame.columns, settings))
+    # A recording can have a label in each row too.
+    of_cases = ["t0", "t0_s", "event_s", *([] if timed and not unique else ["label"])]
+    return (unique and not timed) or (not settings.columns.get("name") and bool(find_column(frame, of_cases)))

@@ -124,7 +124,7 @@ def text_form(lines: list[bytes], settings: ReadSettings, *, maybe_prose: bool =
     below = [cell for cell in (rows[at + 1] if at + 1 < len(rows) else []) if cell]
     names = rows[at]
     heads_numbers = any(map(_NUMERAL.fullmatch, below)) and not any(map(_NUMERAL.fullmatch, names))
-    if maybe_prose and known < (1 if heads_numbers else 2):
+    if maybe_prose and known < (1 if heads_numbers else 2) and not _are_samples(lines):
         return None
     if not any(names):
         raise ValueError("it is empty")
@@ -136,6 +136,13 @@ def text_form(lines: list[bytes], settings: ReadSettings, *, maybe_prose: bool =
     # Semicolons suggest decimal commas, so 1.234 must reach tidy as text and not as a number.
     commas = separator != "," and (mark == "," or (separator == ";" and mark is None))
     return TextForm(separator, distinct_headings(names, settings), at + 1, mark, commas)
+
+
+def _are_samples(lines: list[bytes]) -> bool:
+    """Whether most lines hold only numbers, and more of them than a short list of records would."""
+    rows = [re.findall(r"[^\s;|]+", line.decode().replace(",", " ")) for line in lines if line.strip()]
+    counts = [len(row) for row in rows if all(map(_NUMERAL.fullmatch, row))]
+    return 2 * len(counts) > len(rows) and (min(counts) > 1 or len(rows) == HEAD_LINES)
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ from hypo_torch.records.channels.units import mmhg_in, pressure_unit
 NAMES = {
     "map": "ABPMean|ABP MEAN|ABPm [mmHg]|Solar8000/ART_MBP|MAP|MAP (ART)|ART/MAP|ABP (mean)|"
     "systemicmean|UAP Mean|FAP Mean|AOBP Mean|ART BP Mean|Arterial BP Mean|FEM_MBP|Aom|"
-    "Arterial Blood Pressure mean|MAP (calculated)|MAP (5 min mean)|MAP (S)|MAP mm/Hg",
+    "Arterial Blood Pressure mean|MAP (calculated)|MAP (5 min mean)|MAP (S)|ABP/M|MAP mm/Hg",
     "sbp": "ABP (sys)|ABPs|SBP [ART]|systemicsystolic|Invasive systolic arterial pressure",
     "dbp": "ABP (dia)|ARTd|ABPDias|Intellivue/ABP_DIA",
     "cuff_map": "MAP (NIBP)|NIBP/MAP|NBPm|noninvasivemean|Non-invasive mean arterial pressure|mbp_ni|"

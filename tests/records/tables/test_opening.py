@@ -93,3 +93,10 @@ def test_the_real_long_table(data):
     records = find_records(data / "mimic2-11h", ReadSettings())
     assert (len(records), len({record.subject for record in records})) == (817, 651)
     assert {record.duration_s for record in records} == {39_600}
+
+
+def test_numbers_with_no_headings_and_a_labelled_recording_are_listed(tmp_path):
+    (tmp_path / "dump.txt").write_text("0.000 80.5\n0.008 81.0\n")
+    (tmp_path / "names.txt").write_text("100\n101\n")
+    (tmp_path / "ward.csv").write_text("hadm_id,minute,Blutdruck,label\n1,0,70,0\n1,1,80,0\n")
+    assert [own.name for own in find_records(tmp_path, ReadSettings())] == ["dump", "ward"]

@@ -172,3 +172,24 @@ def test_tables_of_one_stay_that_give_dates_are_aligned_by_them(tmp_path):
         table = pd.DataFrame({"patientunitstayid": 1, "datetime": times, name: value})
         table.to_csv(tmp_path / f"{name}.csv", index=False)
     assert seen(tmp_path)["1"].minutes == {"hr": [75, 75, None, None], "map": [None, None, 55, 55]}
+
+
+@pytest.mark.parametrize("other", ["patient_position", "bed_angle", "admin_route", "episode", "episode_id"])
+def test_a_measurement_whose_name_starts_like_a_key_parts_nobody(tmp_path, other):
+    marks = np.repeat([None, 1, None, 2], 3) if other == "episode_id" else [0, 0, 1] * 4
+    assert seen_in(tmp_path, {"minute": range(12), "MAP": 70, other: marks})["t"][1:] == (
+        {"map": [70] * 12},
+        "",
+    )
+
+
+@pytest.mark.parametrize("kind", ["many", "alike", "irregular"])
+def test_series_under_any_heading_are_found_though_their_times_differ(tmp_path, kind):
+    rng = np.random.default_rng(0)
+    levels = {"many": rng.normal(75, 10, 20), "alike": [66, 62], "irregular": [90, 50]}[kind]
+    whose = np.repeat(range(len(levels)), 30)
+    late_s = rng.integers(60, size=len(whose)) if kind == "irregular" else rng.integers(60, size=20)[whose]
+    pressure = np.take(levels, whose) + rng.normal(0, 5 if kind == "many" else 1, len(whose))
+    table = pd.DataFrame({"k": whose, "time_s": np.arange(len(whose)) % 30 * 60 + late_s, "MAP": pressure})
+    record = seen_in(tmp_path, table if kind == "alike" else table.sort_values("time_s"))["t"]
+    assert "data.columns.record=k " in record.reason
