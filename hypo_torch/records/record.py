@@ -41,6 +41,8 @@ MIN_WAVEFORM_FS, MAX_WAVEFORM_FS = 20.0, 50_000.0
 MAX_VITAL_FS = 5.0
 #: A QRS complex reaches half of this.
 MIN_ECG_FS = 60.0
+#: A vein stays under this mean, and a pulmonary artery nearly always does.
+UNSURE_LINE_MMHG = 40.0
 
 
 def is_pressure(vital: str) -> bool:
@@ -53,6 +55,8 @@ class Channel:
     kind: Kind
     fs: float
     unit: str
+    #: False for one of several pressures whose name gives no site. It counts only at an artery's level.
+    sure: bool = True
 
 
 class Waveforms(Protocol):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hypo_torch.beats.line.liveness import Heart, judge_line
+from hypo_torch.beats.line.liveness import Heart, State, judge_line
 from hypo_torch.beats.pulses.detector import pulses_of
 from hypo_torch.beats.qrs.detectors import qrs_detector
 from hypo_torch.beats.quality import own_quality
@@ -15,7 +15,7 @@ from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.smoothed import smoothed
 from hypo_torch.beats.windows import gap_before
-from hypo_torch.records.record import Channel
+from hypo_torch.records.record import UNSURE_LINE_MMHG, Channel
 
 #: The seconds before and after a beat whose shape is compared, and the rate that is enough for it.
 QRS_SHAPE = (0.2, 0.2, 60.0)
@@ -45,6 +45,9 @@ def channel_beats(
         sample = pulses.onset
         if channel.kind == "abp":
             pressures, line = [pulses.sbp, pulses.dbp, pulses.map], list(judge_line(signal, heart))
+        if not channel.sure:
+            pressures = [mmhg.where(pulses.map >= UNSURE_LINE_MMHG, math.nan) for mmhg in pressures]
+            line[1] = line[1].masked_fill(line[0] < UNSURE_LINE_MMHG, State.MISSING)
     time_s = (first_s.unsqueeze(-1) + sample / channel.fs).where(sample >= 0, math.nan)
     shapes = _shapes(frames, sample, channel.fs, *(QRS_SHAPE if is_ecg else PULSE_SHAPE))
     quality, alternates = own_quality(shapes, time_s)

@@ -18,6 +18,8 @@ MIN_PULSE_MMHG, MIN_PULSE_SHARE = 6.0, 0.12
 WEAKEST_SHARE = 0.4
 #: The mean of a pulse lies no nearer to its peak than this share of its height. That of a flush does.
 MAX_MEAN_SHARE = 0.75
+#: Nor does it lie this far below its start. That of the end of a flush does.
+MAX_RUNOFF_MMHG = 40.0
 #: Pulses are damped too if they are narrower than a share of the mean and rise for longer than its seconds.
 #: The slower the rise, the wider the pulse that it condemns.
 DAMPED_SHARE_AND_RISE_S = ((0.28, 0.142), (0.38, 0.165))
@@ -67,6 +69,7 @@ def plausible(pulses: Measures) -> Tensor:
     blunt = [(sbp - dbp < share * mean) & (rise_s > slow_s) for share, slow_s in DAMPED_SHARE_AND_RISE_S]
     damped = mostly(torch.stack(blunt).any(0), mean.isfinite(), NEIGHBOURS)
     shaped = (mean > foot) & (mean - foot < MAX_MEAN_SHARE * (top - foot))
+    shaped &= dbp - mean < MAX_RUNOFF_MMHG
     sound = ~disturbed & timely & pulsing & ~damped & ~_moving(pulses) & shaped
     usual = running_median(mean.where(sound, math.nan), NEIGHBOURS)
     return sound & ((mean - usual).abs() <= MAX_JUMP_SHARE * usual)

@@ -88,7 +88,7 @@ def in_chunks(pieces: Iterable[Piece], budget: Budget) -> Iterator[list[Piece]]:
     for piece in pieces:
         job, minutes = piece
         while minutes and not job.failed:
-            own = [(channel.kind, channel.fs) for channel in piece.waveforms.channels]
+            own = [(channel.kind, channel.fs, channel.sure) for channel in piece.waveforms.channels]
             room = int(budget.chunk_samples - held) // piece.frame_samples
             if held and (room < 1 or own != layout):
                 yield chunk

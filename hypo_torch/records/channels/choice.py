@@ -19,6 +19,7 @@ from hypo_torch.records.record import (
     MAX_VITAL_FS,
     MIN_ECG_FS,
     MIN_WAVEFORM_FS,
+    UNSURE_LINE_MMHG,
     VITALS,
     Channel,
     Kind,
@@ -217,7 +218,14 @@ def _waves(
         elif kind == "abp":  # It still shows when the heart beats.
             kind = "pulsatile"
             doubts.append(unit_doubt(name, stated, "abp"))
-        waves.append((pick, Channel(name, kind, fs, stated)))
+        sure = kind != "abp" or len(lines) == 1 or pick.named or offered[i].meaning.site != "unstated"
+        if not sure:
+            doubts.append(
+                f"{name} is one of several pressures, and its name gives no site: it counts as arterial only "
+                f"while its mean is {UNSURE_LINE_MMHG:g} mmHg or more.\n"
+                "Name the line with data.channels.abp=NAME."
+            )
+        waves.append((pick, Channel(name, kind, fs, stated, sure)))
     return waves
 
 

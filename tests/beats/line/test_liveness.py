@@ -154,3 +154,17 @@ def test_swings_of_any_speed_give_no_map(width_s, with_ecg, tmp_path):
     swings = 80 + 12 * simulator.noise.smooth_noise(3 * MINUTE, width_s * FS, np.random.default_rng(1))
     stay = stay_of(tmp_path, swings, simulate_rhythm("sinus").ecg_mv if with_ecg else None)
     assert stay.minutes["map"].isnan().all()
+
+
+@pytest.mark.parametrize(
+    "lines", [{"IBP1": 27, "IBP2": 80}, {"IBP1": 80, "IBP2": 27}, {"ABP": 80, "IBP2": 27}]
+)
+def test_a_pressure_with_no_site_never_stands_in_at_a_veins_level(lines, tmp_path):
+    waves = [simulate_rhythm("sinus", map_mmhg=mmhg, pulse_mmhg=mmhg / 2).abp_mmhg for mmhg in lines.values()]
+    waves[list(lines.values()).index(80)][2 * MINUTE :] = np.nan
+    formats = {"fmt": ["16"] * 2, "adc_gain": [50] * 2, "baseline": [0] * 2, "write_dir": str(tmp_path)}
+    wfdb.wrsamp("a", FS, ["mmHg"] * 2, list(lines), np.stack(waves, 1).astype(float), **formats)
+    done = hypo_torch.extract(tmp_path / "a.hea", out=tmp_path / "out")
+    np.testing.assert_allclose(done.trends("a")["map"], [80, 80, np.nan], atol=0.3)
+    assert done.trends("a")["sbp"].min() > 90
+    assert "data.channels.abp" in done.records["reason"][0]

@@ -123,6 +123,12 @@ def test_a_real_dead_line_gives_no_pressure(data):
     assert not detect_pulses(*real(data, "mimic-samples/s25047/3234460_0018", "ABP")).usable.any()
 
 
+def test_the_end_of_a_real_flush_is_no_pulse(data):
+    assert (
+        detect_pulses(*real(data, "mimic-samples/s00001/3975656_0013", "ABP")).dbp.nan_to_num(0).max() < 100
+    )
+
+
 @pytest.mark.parametrize("name", ["clipping", "damping"])
 def test_spoilt_real_pulses_are_unusable(data, name):
     abp, fs = real(data, "cinc2014/1016", "ART")
