@@ -49,6 +49,7 @@ def neurokit(ecg: np.ndarray, fs: float) -> np.ndarray:
 
 DETECTORS: dict[str, Detector] = {
     "hypo_torch": lambda ecg, fs: detect_qrs(ecg, fs).numpy(),
+    "hilbert": lambda ecg, fs: detect_qrs(ecg, fs, detector="hilbert").numpy(),
     "sleepecg": sleepecg.detect_heartbeats,
     "neurokit2": neurokit,
     "xqrs": lambda ecg, fs: xqrs_detect(ecg, fs, verbose=False),
@@ -148,7 +149,7 @@ def main() -> None:
     parts, peers = ["qrs", *OTHER_PARTS], list(DETECTORS)[1:]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the parts to run")
     qrs = parser.add_argument_group("options of the qrs part")
-    qrs.add_argument("--peers", nargs="*", choices=peers, default=peers[:2], help="xqrs takes minutes")
+    qrs.add_argument("--peers", nargs="*", choices=peers, default=peers[:3], help="xqrs takes minutes")
     qrs.add_argument("--repeats", type=int, choices=range(1, 11), default=5, help="the best time counts")
     qrs.add_argument("--per-record", action="store_true", help="also list each record's errors")
     args = parser.parse_args()

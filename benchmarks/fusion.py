@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 import sleepecg
@@ -19,8 +20,8 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 
 
-def fused(record: Record) -> np.ndarray:
-    (result,) = extract_beats([record], BeatSettings(), torch.device("cpu"))
+def fused(record: Record, detector: str = BeatSettings.detector) -> np.ndarray:
+    (result,) = extract_beats([record], BeatSettings(detector=cast(Any, detector)), torch.device("cpu"))
     if result.beats is None:
         raise SystemExit("\n".join(result.problems))
     return result.beats["time_s"].numpy()
@@ -54,10 +55,15 @@ DETECTORS: dict[str, Callable[[Record], np.ndarray]] = {
 }
 
 
-def score_record(header: Path) -> list[BeatScore]:
+def open_record(header: Path) -> Record:
     (record,) = find_records(header, ReadSettings())
     if not isinstance(record, Record):
         raise SystemExit(f"{header}: {record.reason}")
+    return record
+
+
+def score_record(header: Path) -> list[BeatScore]:
+    record = open_record(header)
     notes = wfdb.rdann(str(header.with_suffix("")), "atr")
     return [score_beats(find(record), notes.sample / notes.fs, notes.symbol) for find in DETECTORS.values()]
 

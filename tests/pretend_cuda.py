@@ -21,9 +21,16 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_map_only
 
-from hypo_torch.ops.pairs import dispatch, numba_kernels
+from hypo_torch.ops import dispatch
 
 GPU, CPU = torch.device("cuda", 0), torch.device("cpu")
+
+#: The functions of each family of fused kernels, and those of them whose first tensor may have any layout.
+KERNELS = {
+    "pairs": ("pair_counts", "match_counts"),
+    "peak_search": ("coarsen", "demodulate", "search", "place"),
+}
+STRIDED = {"coarsen", "place"}
 
 MOVES = {"to", "cpu", "cuda", "type_as"}
 #: These accept any mix of devices, and their results stay where they are.
@@ -121,10 +128,11 @@ def pretend_cuda(mode=None):
         ]:
             patch.setattr(owner, name, lambda *args: None, raising=False)
 
-        kernels = ModuleType(f"{dispatch.__package__}.{dispatch.FUSED['cuda']}")
-        kernels.pair_counts = partial(_launch, numba_kernels.pair_counts)
-        kernels.match_counts = partial(_launch, numba_kernels.match_counts)
-        patch.setitem(sys.modules, kernels.__name__, kernels)
+        for family, names in KERNELS.items():
+            on_cpu = import_module(f"hypo_torch.ops.{family}.{dispatch.FUSED['cpu']}")
+            kernels = ModuleType(f"hypo_torch.ops.{family}.{dispatch.FUSED['cuda']}")
+            vars(kernels).update({name: partial(_launch, getattr(on_cpu, name)) for name in names})
+            patch.setitem(sys.modules, kernels.__name__, kernels)
         # The choice of kernels for a device is remembered, so the block gets a memory of its own.
         patch.setattr(dispatch, "_load", cache(dispatch._load.__wrapped__))
 
@@ -161,8 +169,9 @@ class _Generator(torch.Generator):
 
 
 def _launch(kernel, *args):
-    """Stand in for a Triton kernel: ask for what it needs, and count with Numba."""
-    if not all(on_gpu(tensor) and tensor.is_contiguous() for tensor in _tensors(args)):
+    """Stand in for a Triton kernel: ask for what it needs, and work with Numba."""
+    dense = _tensors(args[kernel.__name__ in STRIDED :])
+    if not (all(map(on_gpu, _tensors(args))) and all(tensor.is_contiguous() for tensor in dense)):
         raise RuntimeError("Triton needs contiguous tensors on the GPU")
     with torch._C.DisableTorchFunction():
         return _mark(kernel(*args))

@@ -42,7 +42,7 @@ def test_help_shows_an_example_of_training_and_loads_nothing_heavy():
 def test_the_exports_load_neither_lightning_nor_hydra():
     _, loaded = after("from hypo_torch import *")
     assert "hypo_torch.models.mlp" in loaded
-    assert not loaded & {"lightning", "pytorch_lightning", "hydra", "omegaconf", "vitaldb"}
+    assert not loaded & {"lightning", "pytorch_lightning", "hydra", "omegaconf", "vitaldb", "numba"}
 
 
 def test_type_checkers_see_the_same_exports():

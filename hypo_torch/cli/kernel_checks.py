@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 import torch
@@ -11,13 +12,17 @@ from torch import Tensor
 
 from hypo_torch.beats.pulses.detector import detect_pulses
 from hypo_torch.beats.qrs.hilbert import detect_qrs
+from hypo_torch.beats.qrs.learned.peaks import find_peaks
 from hypo_torch.errors import HypoError
 from hypo_torch.features.variability import hrv
 from hypo_torch.models.mlp import MLP
 from hypo_torch.ops import pairs, statistics
+from hypo_torch.ops.dispatch import kernels_for, use_reference
 from hypo_torch.ops.fractal import dfa
 from hypo_torch.ops.hilbert import hilbert
 from hypo_torch.ops.leave_one_out import svm_loo_accuracy
+from hypo_torch.ops.pairs import reference as pair_reference
+from hypo_torch.ops.peak_search import reference as peak_reference
 from hypo_torch.ops.ppf import ppf
 from hypo_torch.ops.windows import exponential_means
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
@@ -33,7 +38,7 @@ class Check:
         tolerance: The largest difference that passes, in the unit of the kernel's result.
         truth: What the result is known to be. A kernel that picks its own precision needs one,
             or on a CPU it would be compared only with itself.
-        fused: It fails if the fused kernels do not load, as the reference would then stand in for them.
+        fused: The reference of a family whose fused kernels must load, or it would stand in for them.
     """
 
     name: str
@@ -41,18 +46,18 @@ class Check:
     signal: np.ndarray
     tolerance: float
     truth: Callable[[np.ndarray], ArrayLike] | None = None
-    fused: bool = False
+    fused: ModuleType | None = None
 
     def run(self, device: str) -> tuple[float, float]:
         """The largest difference, NaN if a value is missing, and the seconds of a call once compiled."""
         x = torch.as_tensor(self.signal, dtype=torch.float32)
-        with pairs.use_reference():
+        with use_reference():
             references = [self.kernel(x.double())]
         if self.truth:
             references.append(torch.as_tensor(self.truth(x.double().numpy())))
 
         x = x.to(device)
-        if self.fused and pairs.kernels_for(x.device) is pairs.reference:
+        if self.fused and kernels_for(self.fused, x.device) is self.fused:
             raise HypoError("The fused kernel does not load, so the slower torch reference is in use.")
         self.kernel(x).cpu()
         start = time.perf_counter()
@@ -77,7 +82,8 @@ def all_checks() -> list[Check]:
     series, cases, points = noise[:2, :1500], noise[:4, :40].T, noise[:2, :1500].T
     return [
         Check("Hilbert transform", lambda x: hilbert(x).imag, noise, 1e-4),
-        Check("QRS detection", lambda x: detect_qrs(x, FS) / FS, ecg, 0.02, lambda _: beat_s),
+        Check("Peak search", _peak_traits, ecg[None, :9000], 0.01, fused=peak_reference),
+        Check("QRS detection", lambda x: detect_qrs(x, FS) / FS, ecg, 0.02, lambda _: beat_s, peak_reference),
         Check("Pressure pulses", lambda x: detect_pulses(x, FS).sbp[:-1], abp, 0.01, lambda _: sbp[:-1]),
         Check("PPF", lambda x: ppf(x, 3, 30, 10), map_mmhg, 0.01),
         Check("Window statistics", _statistics, map_mmhg.reshape(-1, 128), 0.01),
@@ -87,16 +93,20 @@ def all_checks() -> list[Check]:
             lambda x: pairs.correlation_sums(x, 2, 6, [0.5, 1, 2]),
             series,
             1e-6,
-            fused=True,
+            fused=pair_reference,
         ),
-        Check("Approximate entropy", pairs.approximate_entropy, series, 1e-6, fused=True),
-        Check("Sample entropy", pairs.sample_entropy, series, 1e-6, fused=True),
+        Check("Approximate entropy", pairs.approximate_entropy, series, 1e-6, fused=pair_reference),
+        Check("Sample entropy", pairs.sample_entropy, series, 1e-6, fused=pair_reference),
         Check("DFA", dfa, noise, 1e-4),
         Check("HRV", _log_hrv, rr_ms[:4, :2000], 0.001),
         Check("Leave-one-out SVM", _svm_accuracy, cases, 1e-6, _scikit_learn_accuracy),
         # Devices draw different random numbers, so two fits agree only in how well they learn.
         Check("MLP fit", _exclusive_or_accuracy, points, 0.1, lambda _: 1.0),
     ]
+
+
+def _peak_traits(ecg: Tensor) -> Tensor:
+    return find_peaks(ecg.float(), FS).traits
 
 
 def _statistics(x: Tensor) -> Tensor:

@@ -6,7 +6,6 @@ import torch
 
 from hypo_torch.cli import doctor
 from hypo_torch.cli import kernel_checks as checks
-from hypo_torch.ops import pairs
 from hypo_torch.ops.pairs import numba_kernels
 
 
@@ -55,7 +54,7 @@ def test_a_fused_kernel_must_load_and_count_right(hypo, only, monkeypatch):
     count = numba_kernels.pair_counts
     monkeypatch.setattr(numba_kernels, "pair_counts", lambda *arguments: count(*arguments) + 9)
     assert "It is off by" in hypo("doctor", "device=cpu", fails=True)
-    monkeypatch.setattr(pairs, "kernels_for", lambda device: pairs.reference)
+    monkeypatch.setattr(checks, "kernels_for", lambda reference, device: reference)
     assert "does not load" in hypo("doctor", "device=cpu", fails=True)
 
 

@@ -11,15 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypo_torch.errors import HypoError
-from hypo_torch.ops.pairs import (
-    approximate_entropy,
-    correlation_sums,
-    dispatch,
-    kernels_for,
-    reference,
-    sample_entropy,
-    use_reference,
-)
+from hypo_torch.ops import dispatch
+from hypo_torch.ops.dispatch import kernels_for, use_reference
+from hypo_torch.ops.numba_tools import compiled
+from hypo_torch.ops.pairs import approximate_entropy, correlation_sums, reference, sample_entropy
 from tests.devices import assert_follows_input_device, assert_runs_on_fake_cuda
 
 CPU = torch.device("cpu")
@@ -229,8 +224,8 @@ def test_devices(measure):
 
 def test_the_cpu_uses_numba_unless_told_otherwise():
     with use_reference():
-        assert kernels_for(CPU) is reference
-    assert kernels_for(CPU).__name__.endswith("numba_kernels")
+        assert kernels_for(reference, CPU) is reference
+    assert kernels_for(reference, CPU).__name__.endswith("numba_kernels")
 
 
 def test_a_kernel_that_cannot_load_warns_once(monkeypatch, request):
@@ -249,7 +244,7 @@ def test_numba_compiles_with_nowhere_to_cache(monkeypatch):
     from numba.core.caching import CacheImpl
 
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    assert kernels_for(CPU)._compiled(lambda x: x + 1)(1) == 2
+    assert compiled(lambda x: x + 1)(1) == 2
 
 
 @pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed.")
@@ -271,7 +266,7 @@ def compare_triton_with_reference():
         return sums, approximate_entropy(x), sample_entropy(x), sample_entropy(x, dim=1)
 
     dispatch.FUSED["cpu"] = "triton_kernels"
-    assert kernels_for(CPU).__name__.endswith("triton_kernels")
+    assert kernels_for(reference, CPU).__name__.endswith("triton_kernels")
     found = measures()
     with use_reference():
         torch.testing.assert_close(found, measures(), rtol=0, atol=0)

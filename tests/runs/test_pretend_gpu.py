@@ -14,14 +14,14 @@ from hypo_torch.beats.qrs import mht
 from hypo_torch.evaluation.scores import metrics
 from hypo_torch.features import FEATURE_SETS, ema
 from hypo_torch.models import mlp
-from hypo_torch.ops import filters
-from hypo_torch.ops.pairs import dispatch
+from hypo_torch.ops import dispatch, filters
+from hypo_torch.ops.pairs import reference
 from hypo_torch.records.simulator import simulate_cohort
 from tests import made_up
 from tests.pretend_cuda import CUDA_ANSWERS, GPU, PretendCuda, on_gpu, pretend_cuda
 
 # Kernels that fail to load give way to the torch reference, with the same values and only this warning.
-pytestmark = pytest.mark.filterwarnings("error:The fused pair kernels")
+pytestmark = pytest.mark.filterwarnings("error:The fused kernels")
 
 READERS = {".csv": pd.read_csv, ".parquet": pd.read_parquet}
 EXTRACTED = {"records.csv", "beats", "quality", "trends"}
@@ -117,7 +117,7 @@ def test_extract(check, waveforms, detector):
 
 
 def test_extract_of_real_records(check, data):
-    root, computes = data / "mimic-samples/s25047", {"beats.qrs.hilbert", "beats.fusion.fuse"}
+    root, computes = data / "mimic-samples/s25047", {"beats.qrs.learned.judge", "beats.fusion.fuse"}
     check("extract", root, "data.hold_min=5", writes=EXTRACTED, computes=computes)
 
 
@@ -261,7 +261,7 @@ def test_the_pretend_gpu_leaves_no_trace(hypo, vitals, tmp_path):
             f"out={tmp_path / 'run'}",
             f"cache={tmp_path / 'cache'}",
         )
-        assert dispatch.kernels_for(GPU).__name__.endswith("triton_kernels")
+        assert dispatch.kernels_for(reference, GPU).__name__.endswith("triton_kernels")
     assert state() == before
     # This also sees whatever the tests above left in a cache.
     gc.collect()

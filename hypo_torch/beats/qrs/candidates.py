@@ -47,7 +47,7 @@ def find_candidates(ecg: Tensor, fs: float) -> Candidates:
     block = round(BLOCK_S * rate_hz)
     spare = -envelope.shape[-1] % block
     blocks = (pad(envelope, (0, spare)) if spare else envelope).unflatten(-1, (-1, block))
-    level = _beat_level(blocks.amax(-1))
+    level = beat_level(blocks.amax(-1))
     bar = (2 * blocks.mean(-1)).clamp(BAR_RANGE[0] * level, BAR_RANGE[1] * level)
     tops = sliding_max(blocks.flatten(1), round(REFRACTORY_S * rate_hz)).view_as(blocks)
     step = positions((blocks >= tops.clamp_(min=bar[..., None])).flatten(1))
@@ -63,16 +63,16 @@ def _wavelet_amplitudes(ecg: Tensor, fs: float, centres: Tensor) -> Tensor:
     """The amplitude in the sharp and the broad wavelet at ``(rows, n)`` samples: ``(2, rows, n)``."""
     radius = round(SHAPE_RADIUS_S * fs)
     windows = windows_at(ecg, (centres - radius).clamp_(0, ecg.shape[-1] - 2 * radius - 1), 2 * radius + 1)
-    wavelets = torch.from_numpy(_wavelets(fs, radius)).to(ecg)
+    wavelets = torch.from_numpy(wavelet_bank((SHARP_WAVELET, BROAD_WAVELET), fs, radius)).to(ecg)
     parts = (wavelets @ windows.flatten(0, 1).T).view(2, 2, *centres.shape)
     return torch.hypot(parts[0], parts[1])
 
 
 @lru_cache
-def _wavelets(fs: float, radius: int) -> np.ndarray:
-    """The real parts of the two wavelets and then the imaginary, ``(4, taps)``, blind to an offset."""
+def wavelet_bank(wavelets: tuple[tuple[float, float], ...], fs: float, radius: int) -> np.ndarray:
+    """The real parts of the wavelets and then the imaginary, ``(2 * n, taps)``, blind to an offset."""
     time_s = np.arange(-radius, radius + 1) / fs
-    hz, deviation_s = np.transpose([SHARP_WAVELET, BROAD_WAVELET])[..., None]
+    hz, deviation_s = np.transpose(wavelets)[..., None]
     bells = np.exp(-0.5 * (time_s / deviation_s) ** 2)
     # A rate too low to hold a wavelet would fold it into the QRS band.
     waves = 2 * bells / bells.sum(-1, keepdims=True) * np.exp(2j * np.pi * hz * time_s) * (hz < fs / 2)
@@ -80,7 +80,7 @@ def _wavelets(fs: float, radius: int) -> np.ndarray:
     return np.concatenate([waves.real, waves.imag])
 
 
-def _beat_level(maxima: Tensor) -> Tensor:
+def beat_level(maxima: Tensor) -> Tensor:
     """The running median of block maxima ``(rows, blocks)``; NaN where the signal is flat."""
     maxima = maxima.masked_fill(maxima <= 1e-4 * maxima.amax(-1, keepdim=True), math.nan)
     usual = maxima.nanmedian(-1, keepdim=True).values

@@ -15,4 +15,4 @@ def qrs_detector(settings: BeatSettings) -> Callable[[Tensor, float], Tensor]:
     """A function of ``(rows, samples)`` frames and their rate, with the contract of ``qrs_in_frames``."""
     if settings.detector == "pan_tompkins":
         return partial(pan_tompkins_in_frames, mains_hz=settings.mains_hz)
-    return mht_in_frames if settings.detector == "mht" else qrs_in_frames
+    return mht_in_frames if settings.detector == "mht" else partial(qrs_in_frames, detector=settings.detector)

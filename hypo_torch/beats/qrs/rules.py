@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hypo_torch.beats.qrs.candidates import Candidates
+from hypo_torch.beats.qrs.candidates import Candidates, find_candidates
 from hypo_torch.ops.peaks import marked_neighbours
 
 THRESHOLD = 0.3  # Of the level.
@@ -47,6 +47,13 @@ class Neighbours(NamedTuple):
     @property
     def lower_height(self) -> Tensor:
         return torch.minimum(self.height_before, self.height_after)
+
+
+def ruled_beats(ecg: Tensor, fs: float) -> Tensor:
+    """The seconds of the QRS complexes in finite samples ``(rows, time)``: ``(rows, n)``, among NaNs."""
+    candidates = find_candidates(ecg, fs)
+    time_s = candidates.time_s
+    return time_s.where(judge(candidates), math.nan) if time_s.numel() else time_s
 
 
 def judge(candidates: Candidates) -> Tensor:

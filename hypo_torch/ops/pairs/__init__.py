@@ -1,6 +1,6 @@
 """Measures that count close pairs of delay vectors, with no full distance matrix."""
 
-from hypo_torch.ops.pairs.dispatch import kernels_for, use_reference
+from hypo_torch.ops.dispatch import use_reference
 from hypo_torch.ops.pairs.measures import approximate_entropy, correlation_sums, sample_entropy
 
-__all__ = ["approximate_entropy", "correlation_sums", "kernels_for", "sample_entropy", "use_reference"]
+__all__ = ["approximate_entropy", "correlation_sums", "sample_entropy", "use_reference"]

@@ -8,7 +8,8 @@ from torch.nn.functional import pad
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_floats, as_signal
-from hypo_torch.ops.pairs.dispatch import kernels_for
+from hypo_torch.ops.dispatch import kernels_for
+from hypo_torch.ops.pairs import reference
 
 
 def correlation_sums(
@@ -40,7 +41,9 @@ def correlation_sums(
     radii = radii.reshape(len(delays), radii.shape[-1])
 
     rows, theiler = _rows(x), min(int(theiler), x.shape[-1])
-    counts = kernels_for(x.device).pair_counts(rows, delays, int(max_dim), _squared_limits(radii), theiler)
+    counts = kernels_for(reference, x.device).pair_counts(
+        rows, delays, int(max_dim), _squared_limits(radii), theiler
+    )
     shares = counts.double() / _pair_totals(rows, delays, max_dim, theiler)[..., None]
     shares = shares.masked_fill(radii.isnan()[:, None], torch.nan)
     return shares.reshape(*x.shape[:-1], *shares.shape[1:]).to(x.dtype)
@@ -63,7 +66,7 @@ def approximate_entropy(x: Tensor | ArrayLike, dim: int = 2, tolerance: float = 
     cut_short = vectors[:, :-1].isfinite().all(1) & vectors[:, -1].isnan()
     gapped = cut_short.sum(-1) > 1
     vectors[:, 0].masked_fill_(cut_short & gapped[:, None], torch.nan)
-    counts = kernels_for(x.device).match_counts(vectors, radius, False).double()
+    counts = kernels_for(reference, x.device).match_counts(vectors, radius, False).double()
     # A whole vector matches itself, so only those with a gap count zero.
     whole = counts.count_nonzero(dim=-1).double()
     phi = counts.clamp(min=1).log().sum(-1) / whole - whole.log()
@@ -84,7 +87,9 @@ def sample_entropy(x: Tensor | ArrayLike, dim: int = 2, tolerance: float = 0.2) 
     x = as_signal(x)
     vectors, radius = _templates(x, dim, tolerance)
     vectors[:, 0].masked_fill_(vectors[:, -1].isnan(), torch.nan)
-    short, long = kernels_for(x.device).match_counts(vectors, radius, True).sum(-1).double().unbind(-1)
+    short, long = (
+        kernels_for(reference, x.device).match_counts(vectors, radius, True).sum(-1).double().unbind(-1)
+    )
     return (short / long).log().masked_fill(long == 0, torch.nan).reshape(x.shape[:-1]).to(x.dtype)
 
 

@@ -3,14 +3,13 @@
 The inner loops have no branch and index only from zero upward, so that the compiler vectorises them.
 """
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
+
+from hypo_torch.ops.numba_tools import compiled, run_tasks
 
 # Distances held at a time. They stay in the first cache, and no counter, even of int16, can exceed this.
 BLOCK = 2048
@@ -38,7 +37,7 @@ def pair_counts(x: Tensor, delays: Tensor, max_dim: int, limits: Tensor, theiler
         zero = np.dtype(f"i{bounds.itemsize}").type(0)
         _count_pairs(padded, steps[row], bounds, theiler, part, parts, zero, counts[row, part])
 
-    _run(count, len(x) * parts, threads)
+    run_tasks(count, len(x) * parts, threads)
     return torch.from_numpy(counts.sum(1)[..., :radii])
 
 
@@ -53,7 +52,7 @@ def match_counts(vectors: Tensor, radius: Tensor, once: bool) -> Tensor:
         order = np.fmin(points[row, 0], np.inf).argsort()
         _count_matches(points[row], order, axes, radii[row], once, counts[row])
 
-    _run(count, len(points), _threads(vectors))
+    run_tasks(count, len(points), _threads(vectors))
     return torch.from_numpy(counts)
 
 
@@ -70,20 +69,7 @@ def _threads(x: Tensor) -> int:
     return torch.get_num_threads() if len(x) * x.shape[-1] ** 2 >= MIN_THREADED_PAIRS else 1
 
 
-def _run(work: Callable[[int], None], tasks: int, threads: int) -> None:
-    # Numba's own thread pools are unsafe after a fork or ignore torch's setting.
-    with ThreadPoolExecutor(threads) as pool:
-        list((pool.map if threads > 1 else map)(work, range(tasks)))
-
-
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # No cache folder is writable, so each process compiles anew.
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@compiled
 def _count_pairs(
     x: np.ndarray,
     delay: int,
@@ -118,7 +104,7 @@ def _count_pairs(
                         counts[axis, group + k] += below[k]
 
 
-@_compiled
+@compiled
 def _count_below(values: np.ndarray, size: int, limits: np.ndarray, first: int, zero: Any) -> tuple[int, ...]:
     """How many of the first ``size`` values lie below each of ``GROUP`` limits."""
     a = b = c = d = e = f = g = h = zero
@@ -136,7 +122,7 @@ def _count_below(values: np.ndarray, size: int, limits: np.ndarray, first: int, 
     return a, b, c, d, e, f, g, h
 
 
-@_compiled
+@compiled
 def _count_matches(
     vectors: np.ndarray,
     order: np.ndarray,

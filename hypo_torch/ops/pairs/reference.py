@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from types import ModuleType
 
 import torch
 from torch import Tensor
@@ -77,3 +78,10 @@ def _tiles(x: Tensor, upper: bool) -> Iterator[tuple[slice, slice, slice]]:
     for row, early in product(range(0, len(x), rows), range(0, length, side)):
         for late in range(early if upper else 0, length, side):
             yield slice(row, row + rows), slice(early, early + side), slice(late, late + side)
+
+
+def try_out(kernels: ModuleType, device: torch.device) -> None:
+    """Call each of a module's kernels once."""
+    x = torch.zeros(1, 3, 4, dtype=torch.float64, device=device)
+    kernels.pair_counts(x[:, 0], x.new_ones(1, dtype=torch.int64), 2, x[:, 0], 0)
+    kernels.match_counts(x, x.new_ones(1), False)

@@ -84,9 +84,10 @@ def key_of(kind: str, *parts: object) -> str:
 
 @cache
 def code_version(*packages: str) -> str:
-    """A digest of these parts of our source, and of the versions of the libraries that read and compute."""
+    """A digest of these parts of our source and weights, and of the versions of the libraries in use."""
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for package in packages:
-        for path in sorted((_PACKAGE / package).rglob("*.py")):
-            digest.update(path.read_bytes())
+        for path in sorted((_PACKAGE / package).rglob("*")):
+            if path.suffix in (".py", ".safetensors"):
+                digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,15 @@ from tests.devices import assert_follows_input_device
 FS = 250
 RATES_HZ = [125, 249.89, 360, 500, 1000]
 BEATS_S = np.arange(0.5, 130, 0.8)
+
+
+@pytest.fixture(autouse=True, scope="module", params=["learned", "hilbert"])
+def detector(request):
+    """Every test here holds for both detectors."""
+    with pytest.MonkeyPatch.context() as patch:
+        for function in (detect_qrs, qrs_in_frames):
+            patch.setitem(globals(), function.__name__, partial(function, detector=request.param))
+        yield request.param
 
 
 def waves(centres_s, width_s, fs=FS):
@@ -171,7 +182,8 @@ def test_working_memory_does_not_grow_with_the_signal(monkeypatch):
     monkeypatch.setattr(frames, "CPU_TILE_SAMPLES", 2**19)
     ecg = torch.tensor(simulated_ecg(fs=1000)).repeat(100)
     short, long = (peak_bytes(lambda x=x: detect_qrs(x, 1000)) for x in (ecg[: len(ecg) // 10], ecg))
-    assert long < 1.5 * short < ecg.nbytes / 10
+    assert long - short < 50 * 100 * len(BEATS_S)  # Bytes for each beat.
+    assert long < ecg.nbytes / 10
 
 
 def test_cutting_frames_copies_little_more_than_the_frames():
@@ -195,7 +207,7 @@ def test_follows_the_input_device_and_leaves_the_input_alone():
     torch.testing.assert_close(ecg, original, equal_nan=True, rtol=0, atol=0)
 
 
-def test_error_on_mitdb(data):
+def test_error_on_mitdb(data, detector):
     scores = []
     for header in sorted((data / "mitdb").glob("*.hea")):
         path = str(header.with_suffix(""))
@@ -203,4 +215,6 @@ def test_error_on_mitdb(data):
         scores.append(score_beats(detect_qrs(ecg, 360).numpy() / 360, notes.sample / 360, notes.symbol))
     total = gross(scores)
     assert total.matched + total.missed == 109_494
-    assert total.error < 0.003
+    assert total.error < 0.0021
+    if detector == "hilbert":
+        assert (total.false, total.missed) == (109, 114)  # As release 0.1 published.

@@ -149,7 +149,8 @@ def test_impossible_hum_is_refused():
 
 
 def test_the_settings_choose_the_detector():
-    assert qrs_detector(BeatSettings()) is qrs_in_frames
+    assert qrs_detector(BeatSettings()).keywords == {"detector": "learned"}
+    assert qrs_detector(BeatSettings(detector="hilbert")).func is qrs_in_frames
     assert qrs_detector(BeatSettings(detector="mht")) is mht_in_frames
     with pytest.raises(HypoError, match="hilbert, mht or pan_tompkins"):
         BeatSettings(detector="xqrs")

@@ -138,7 +138,7 @@ def test_waveforms_may_start_late():
     np.testing.assert_allclose(outcome.stay.beats["time_s"], 1000.3 + np.arange(1, 239, 0.8), atol=0.01)
 
 
-@pytest.mark.parametrize("detector", ["hilbert", "mht", "pan_tompkins"])
+@pytest.mark.parametrize("detector", ["learned", "hilbert", "mht", "pan_tompkins"])
 def test_the_work_on_a_chunk_fits_its_half_of_the_budget(detector):
     records = [record(rr_s=0.4) for _ in range(12)]
     settings = BeatSettings(detector=detector, pulse_detector="mht" if detector == "mht" else "hilbert")

@@ -1,4 +1,8 @@
-"""Which kernels count the pairs on which device."""
+"""Which kernels of a family serve which device.
+
+A family is a package with three modules that define the same functions: ``reference``, in torch, and the
+two of ``FUSED``. Its reference also has ``try_out(kernels, device)``, which calls each of them once.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -10,20 +14,18 @@ from types import ModuleType
 
 import torch
 
-from hypo_torch.ops.pairs import reference
-
 FUSED = {"cpu": "numba_kernels", "cuda": "triton_kernels"}
 _reference_only = ContextVar("reference_only", default=False)
 
 
-def kernels_for(device: torch.device) -> ModuleType:
-    """The module whose ``pair_counts`` and ``match_counts`` serve this device."""
-    return reference if _reference_only.get() or device.type not in FUSED else _load(device)
+def kernels_for(reference: ModuleType, device: torch.device) -> ModuleType:
+    """The module that does the work of a family's ``reference`` on this device."""
+    return reference if _reference_only.get() or device.type not in FUSED else _load(reference, device)
 
 
 @contextmanager
 def use_reference() -> Iterator[None]:
-    """Count with the torch reference inside this block, to compare a fused kernel with it."""
+    """Work with the torch references inside this block, to compare a fused kernel with them."""
     token = _reference_only.set(True)
     try:
         yield
@@ -32,16 +34,15 @@ def use_reference() -> Iterator[None]:
 
 
 @cache
-def _load(device: torch.device) -> ModuleType:
+def _load(reference: ModuleType, device: torch.device) -> ModuleType:
+    name = f"{reference.__package__}.{FUSED[device.type]}"
     try:
-        kernels = import_module(f"{__package__}.{FUSED[device.type]}")
+        kernels = import_module(name)
         # Kernels compile on their first call, so an import alone proves little.
-        x = torch.zeros(1, 3, 4, dtype=torch.float64, device=device)
-        kernels.pair_counts(x[:, 0], x.new_ones(1, dtype=torch.int64), 2, x[:, 0], 0)
-        kernels.match_counts(x, x.new_ones(1), False)
+        reference.try_out(kernels, device)
     except Exception as error:  # Compilers and drivers fail with errors of every type.
         warnings.warn(
-            f"The fused pair kernels ({FUSED[device.type]}) cannot load on {device}: {error!r}. "
+            f"The fused kernels in {name} cannot load on {device}: {error!r}. "
             "Using the torch reference, which gives the same values more slowly.",
             RuntimeWarning,
             stacklevel=4,
