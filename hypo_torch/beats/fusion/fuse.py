@@ -23,8 +23,8 @@ from hypo_torch.records.record import Kind
 MARGIN = 0.05
 #: A T wave or a pacing spike lies this near its QRS complex. A pulseless ectopic beat seldom does.
 ECHO_S = 0.38
-#: A peak longer than this before the next pulse starts is no ventricular beat, or is out of step.
-LONGEST_DELAY_S = 0.35
+#: A very narrow peak longer than this before the next pulse starts is no R peak, or is out of step.
+LONGEST_DELAY_S = 0.25
 SPIKE_NEIGHBOURS = 6
 #: A beat taken from a better series must lie this far from those that stay, or it is one of them.
 APART_S = 0.3
@@ -115,7 +115,7 @@ def _merge(first: Beats, second: Beats) -> Beats:
 
 
 def _without_spikes(ecg: Beats, line: Beats) -> Beats:
-    """Rule out atrial pacing spikes that dwarf their QRS complexes, before they set the pulse delay.
+    """Rule out pacing spikes that dwarf their QRS complexes, before they set the pulse delay.
 
     They are too narrow for R waves, and too early for their pulses. Each sign alone proves nothing.
     """
