@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from hypo_torch.beats.frames import FRAME_S
+from hypo_torch.beats.intervals import MAX_INTERVAL_S
 from hypo_torch.beats.series import Beats, local_mean, locate
 from hypo_torch.beats.windows import shifted
 from hypo_torch.ops.peaks import running_median
@@ -65,13 +66,21 @@ def own_quality(shapes: Tensor, time_s: Tensor) -> tuple[Tensor, Tensor]:
     energy = torch.linalg.vector_norm(shapes, dim=-1).square().masked_fill(time_s.isnan(), math.nan)
     # Bigeminy repeats a shape after two beats, and trigeminy after three.
     adjacent, second, third = (_likeness(shapes, energy, lag) for lag in (1, 2, 3))
-    shape = local_mean(_ramp(adjacent.fmax(second).fmax(third), *LIKENESS), NEIGHBOURS).nan_to_num(0)
+    alike = _ramp(adjacent.fmax(second).fmax(third), *LIKENESS)
+    # A detector may take only a peak or two from long noise. They must not borrow from the beats beyond it.
+    shape = local_mean(alike, NEIGHBOURS).nan_to_num(0).minimum(_best_of_run(alike, time_s))
     # How much padding follows depends on the other rows, so it has no say in the row's best.
     quality = (shape * (1 - RHYTHM_WEIGHT * _irregularity(time_s))).masked_fill_(time_s.isnan(), 0)
     # Noise looks fair for a few beats by chance, so a channel must do better somewhere in its frame.
     quality *= _ramp(quality.amax(-1, keepdim=True), USABLE, GOOD)
     alternates = local_mean(second - adjacent, NEIGHBOURS) > ALTERNATION
     return quality.masked_fill(time_s.isnan(), math.nan), alternates
+
+
+def _best_of_run(alike: Tensor, time_s: Tensor) -> Tensor:
+    """For each beat, the highest value among the beats that no gap parts from it."""
+    run = (time_s - shifted(time_s, 1) > MAX_INTERVAL_S).cumsum(-1)
+    return torch.zeros_like(alike).scatter_reduce_(-1, run, alike.nan_to_num(0), "amax").gather(-1, run)
 
 
 def _likeness(shapes: Tensor, energy: Tensor, lag: int) -> Tensor:
