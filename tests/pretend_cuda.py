@@ -61,7 +61,7 @@ def on_gpu(tensor):
 
 
 class PretendCuda(TorchFunctionMode):
-    """Keeps track of each tensor's device. A subclass can watch the ops by overriding `run`."""
+    """Keeps track of each tensor's device. A subclass can watch by overriding `run` and `run_fused`."""
 
     def __torch_function__(self, func, types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), getattr(func, "__name__", "")
@@ -91,6 +91,10 @@ class PretendCuda(TorchFunctionMode):
         """Carry out a checked op. `there` is true on the GPU, and for a move to or from it."""
         return func(*args, **kwargs)
 
+    def run_fused(self, kernel, args):
+        """Carry out the stand-in for a Triton kernel, whose own ops `run` does not see."""
+        return kernel(*args)
+
     def _move(self, name, args, kwargs):
         tensor, *rest = args
         there = {"cpu": False, "cuda": True}.get(name, on_gpu(tensor))
@@ -114,6 +118,7 @@ def pretend_cuda(mode=None):
     for module in ("lightning.pytorch", "torch._dynamo"):
         import_module(module)
 
+    mode = mode or PretendCuda()
     # Lightning sets environment variables on its CUDA path.
     with pytest.MonkeyPatch.context() as patch, mock.patch.dict(os.environ):
         for name, answer in CUDA_ANSWERS.items():
@@ -131,12 +136,12 @@ def pretend_cuda(mode=None):
         for family, names in KERNELS.items():
             on_cpu = import_module(f"hypo_torch.ops.{family}.{dispatch.FUSED['cpu']}")
             kernels = ModuleType(f"hypo_torch.ops.{family}.{dispatch.FUSED['cuda']}")
-            vars(kernels).update({name: partial(_launch, getattr(on_cpu, name)) for name in names})
+            vars(kernels).update({name: partial(_launch, mode, getattr(on_cpu, name)) for name in names})
             patch.setitem(sys.modules, kernels.__name__, kernels)
         # The choice of kernels for a device is remembered, so the block gets a memory of its own.
         patch.setattr(dispatch, "_load", cache(dispatch._load.__wrapped__))
 
-        with mode or PretendCuda() as entered:
+        with mode as entered:
             yield entered
 
 
@@ -168,13 +173,13 @@ class _Generator(torch.Generator):
         self.on_gpu = _is_cuda(device)
 
 
-def _launch(kernel, *args):
+def _launch(mode, kernel, *args):
     """Stand in for a Triton kernel: ask for what it needs, and work with Numba."""
     dense = _tensors(args[kernel.__name__ in STRIDED :])
     if not (all(map(on_gpu, _tensors(args))) and all(tensor.is_contiguous() for tensor in dense)):
         raise RuntimeError("Triton needs contiguous tensors on the GPU")
     with torch._C.DisableTorchFunction():
-        return _mark(kernel(*args))
+        return _mark(mode.run_fused(kernel, args))
 
 
 def _unpinned(empty, *args, pin_memory=False, **kwargs):
