@@ -10,7 +10,9 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.models.settings import Decision
 
 
-def decide(predictions: pd.DataFrame, table: CaseTable, decision: Decision) -> pd.DataFrame:
+def decide(
+    predictions: pd.DataFrame, table: CaseTable, decision: Decision, device: str = "cpu"
+) -> pd.DataFrame:
     """A model's predictions for ``table`` after the ranking rule, with alarms if it is continuous."""
     if decision.positives is not None:
         predictions = ranked(predictions, decision.positives)

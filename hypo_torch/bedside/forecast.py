@@ -30,9 +30,9 @@ def stored_decision(model: Forecaster) -> Decision:
     return replace(model.settings.decision, positives=None)
 
 
-def forecast(model: Forecaster, table: CaseTable) -> pd.DataFrame:
+def forecast(model: Forecaster, table: CaseTable, device: str = "cpu") -> pd.DataFrame:
     """The predictions for a table's cases and, for whole stays, their alarms."""
-    return decide(model.predict(table), table, stored_decision(model))
+    return decide(model.predict(table), table, stored_decision(model), device)
 
 
 def with_ineligible_times(predictions: pd.DataFrame, table: CaseTable, builder: CaseBuilder) -> pd.DataFrame:

@@ -46,10 +46,10 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
             "Give a label column in data.cases, or use hypo predict. If MAP is sparse, set data.hold_min."
         )
 
-    predictions = decide(model.predict(table), table, decision)
+    predictions = decide(model.predict(table), table, decision, cohort.stages.device)
     seen = model.count_seen(table.subject)
     metrics = (
-        summarise(predictions, table, settings.seed, decision.silence_min)
+        summarise(predictions, table, settings.seed, decision.silence_min, cohort.stages.device)
         | model.summary()
         | {
             "simulated": cohort.simulated,

@@ -37,7 +37,7 @@ def predict(settings: PredictSettings) -> list[Table]:
     table = cohort.table(builder)
     if not cohort.writes:
         return []
-    predictions = forecast(model, table)
+    predictions = forecast(model, table, cohort.stages.device)
 
     folder.write_predictions("predictions.csv", with_ineligible_times(predictions, table, builder))
     called = predictions["alarm" if table.continuous else "predicted"] == 1
@@ -57,7 +57,7 @@ def predict_in_memory(
     with progress.muted():
         cohort = Cohort(settings, resources, model.settings.beats, model.settings.task)
         table = cohort.table(builder)
-    predictions = with_ineligible_times(forecast(model, table), table, builder)
+    predictions = with_ineligible_times(forecast(model, table, cohort.stages.device), table, builder)
     return predictions.assign(
         label=predictions["label"].where(predictions["label"] >= 0)
     ), cohort.log.reasons()

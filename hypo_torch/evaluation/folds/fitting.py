@@ -1,6 +1,8 @@
 """Fitting a whole model."""
 
-from hypo_torch.evaluation.folds.thresholds import fit_threshold
+import numpy as np
+
+from hypo_torch.evaluation.folds.thresholds import fit_thresholds
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster, fingerprints
@@ -30,13 +32,16 @@ def fit_forecaster(
         learner = Learner.fit(table, settings, device, selector, outside)
         positive = list(learner.classifier.classes_).index(1)
         held_out = learner.classifier.held_out_proba_[: len(table), positive]
+    threshold, baseline_threshold = fit_thresholds(
+        table, np.stack([held_out, baseline_risk]), settings.decision, device
+    )
     return Forecaster(
         settings,
         table.columns,
         learner,
         baseline,
-        fit_threshold(table, held_out, settings.decision),
-        fit_threshold(table, baseline_risk, settings.decision),
+        threshold,
+        baseline_threshold,
         fingerprints(table.subject),
         search_accuracy=None if selector is None else float(selector.best_score_),
     )

@@ -1,5 +1,7 @@
 """Where a model draws the line, fitted to the risks of its training cases."""
 
+from dataclasses import replace
+
 import numpy as np
 from sklearn.metrics import roc_curve
 
@@ -8,7 +10,15 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.models.settings import Decision
 
 
-def fit_threshold(table: CaseTable, risk: np.ndarray, decision: Decision) -> float:
+def fit_thresholds(
+    table: CaseTable, risks: np.ndarray, decision: Decision, device: str = "cpu"
+) -> list[float]:
+    """A threshold a model. ``risks`` is ``(models, cases)``, NaN where a model does not count a case."""
+    cases = replace(table, values=np.empty((len(table), 0)), hindsight=None)
+    return [_threshold(cases[~np.isnan(risk)], risk[~np.isnan(risk)], decision) for risk in risks]
+
+
+def _threshold(table: CaseTable, risk: np.ndarray, decision: Decision) -> float:
     """The threshold that gives the wanted rate of false alarms; for listed cases, the balanced one."""
     if not table.continuous:
         return balanced_threshold(table.label == 1, risk)

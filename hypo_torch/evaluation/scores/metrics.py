@@ -98,7 +98,11 @@ class Side:
 
 
 def summarise(
-    predictions: pd.DataFrame, table: CaseTable, seed: int = 0, silence_min: float = SILENCE_MIN
+    predictions: pd.DataFrame,
+    table: CaseTable,
+    seed: int = 0,
+    silence_min: float = SILENCE_MIN,
+    device: str = "cpu",
 ) -> dict[str, Any]:
     """The content of ``metrics.json``, from the predictions for the cases of ``table``."""
     timelines = table.timelines if table.continuous else None

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hypo_torch import HypoError
 from hypo_torch.bedside.alarms import raise_alarms
-from hypo_torch.evaluation.folds.thresholds import fit_threshold
+from hypo_torch.evaluation.folds.thresholds import fit_thresholds
 from hypo_torch.evaluation.scores.alarms import alarm_curve, last_within
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable, Timeline
@@ -49,7 +49,8 @@ def test_a_day_worked_out_by_hand():
     news = metrics["map_above_70"]
     assert (news["cases"], news["episodes"], news["model"]["false_alarms_per_day"]) == (144, 1, 4)
     fitted = [
-        fit_threshold(table, table.cases["risk"], Decision(false_alarms_per_day=n)) for n in (0, 1, 2, 3)
+        fit_thresholds(table, table.cases["risk"].to_numpy()[None], Decision(false_alarms_per_day=n))[0]
+        for n in (0, 1, 2, 3)
     ]
     assert fitted[0] > 0.9
     assert fitted[1:] == [0.8, 0.7, 0.55]
