@@ -42,6 +42,18 @@ class CaseBuilder:
         require(len(owners) == values.shape[-1], "features", "sets and settings that name no column twice")
         return owners, values.where(values.isfinite(), torch.nan).cpu().numpy()
 
+    def tables(
+        self, stays: Sequence[Stay], listed: Mapping[str, Sequence[Case]] | None, device: str
+    ) -> tuple[CaseTable | None, dict[str, str]]:
+        """The cases of many stays in one table, if any gives one; and why each other stay gives none."""
+        tables, problems = [], {}
+        for stay in stays:
+            try:
+                tables.append(self.table(stay.to(device), None if listed is None else listed[stay.name]))
+            except HypoError as error:
+                problems[stay.name] = str(error)
+        return (_compact(CaseTable.join(tables)) if tables else None), problems
+
     def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
         """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
         for name, feature_set in self.feature_sets.items():
@@ -96,6 +108,12 @@ class CaseBuilder:
                 taken = table.labelled & (np.arange(len(table)) % len(self.shifts_mmhg) == turn)
                 tables.append(replace(table[taken], timelines={}))
         return CaseTable.join(tables) if tables else None
+
+
+def _compact(table: CaseTable) -> CaseTable:
+    types = dict.fromkeys(("record", "subject", "group", "reason"), "category") | {"label": "int8"}
+    copies = None if table.copies is None else _compact(table.copies)
+    return replace(table, cases=table.cases.astype(types), copies=copies)
 
 
 def _columns(name: str, columns: Mapping[str, Tensor], minute: Tensor) -> dict[str, Tensor]:
