@@ -7,7 +7,7 @@ out: runs/${command}-${now:%Y%m%d-%H%M%S}
 overwrite: false  # Replace a finished run in `out`.
 device: auto      # auto, cpu or cuda.
 cache: null       # The cache folder. null is $XDG_CACHE_HOME/hypo_torch, or ~/.cache/hypo_torch.
-memory_mb: 512    # What signals may take at one time while beats are found, for each process.
+memory_mb: null   # What signals may take in each process while beats are found. null follows the device.
 seed: 0
 report: true      # Write report.html in train, evaluate and predict runs.
 stand_in: null    # Words that say what the labels really are, where they only stand in for the outcome.

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.peaks import windows_at
 
 FRAME_S = 60.0
@@ -22,9 +23,10 @@ LAG_S = 3.0
 #: Two frames may place the same beat this far apart.
 JITTER_S = 0.15
 
-#: A CPU is quickest on tiles that stay in its cache; a GPU needs large ones to keep busy.
+#: A CPU is quickest on tiles that stay in its cache.
 CPU_TILE_SAMPLES = 2**22
-GPU_TILE_SAMPLES = 2**25
+#: What the hungriest detector takes.
+TILE_BYTES_PER_SAMPLE = 80
 
 Cutter = Callable[[Tensor, Tensor, int], Tensor]
 """Takes what :func:`cut_frames` takes, and returns the frames in the form that a detector wants."""
@@ -49,7 +51,7 @@ def frame_starts(minutes: Tensor, fs: float, start_s: float = 0.0) -> Tensor:
 
 def tile_samples(device: torch.device) -> int:
     """How many samples to work on at once."""
-    return CPU_TILE_SAMPLES if device.type == "cpu" else GPU_TILE_SAMPLES
+    return tile_size(CPU_TILE_SAMPLES, TILE_BYTES_PER_SAMPLE, device)
 
 
 def frames_per_tile(fs: float, device: torch.device) -> int:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _SCORES = ("auroc", "auprc", "accuracy")
 _COLUMNS = ("run", "settings", *_SCORES, *(f"baseline_{score}" for score in _SCORES), "simulated", "error")
 #: A finished job still counts when only these keys differ.
-_INCIDENTAL = ("out", "overwrite", "cache", "search")
+_INCIDENTAL = ("out", "overwrite", "cache", "memory_mb", "search")
 _UNFINISHED = "It has not ended: it was killed, or is still running."
 _OPTIMISM = "The best of many settings is an optimistic score. Confirm it on other patients: hypo evaluate."
 

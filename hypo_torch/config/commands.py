@@ -1,18 +1,15 @@
 """Run a command from its keys, for the command line and for Python alike."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hypo_torch.config.key_types import check_types
 from hypo_torch.errors import HypoError
+from hypo_torch.ops.faults import device_fault, out_of_memory
 
 if TYPE_CHECKING:
     from hypo_torch.evaluation.report.tables import Table
-
-#: torch reports it as a RuntimeError.
-_TORCH_OUT_OF_MEMORY = re.compile("can't allocate memory|out of memory|bad_alloc")
 
 
 def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = False) -> list["Table"]:
@@ -22,6 +19,11 @@ def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = Fa
         distributed: Share the work with the other processes that torchrun or Slurm started.
     """
     check_types(keys)
+    with naming_machine_faults():
+        return _run(command, keys, distributed)
+
+
+def _run(command: str, keys: Mapping[str, Any], distributed: bool) -> list["Table"]:
     if command == "download":  # It needs no torch, which takes seconds to import.
         from hypo_torch.config.download import download_settings
         from hypo_torch.runs.download import download
@@ -44,17 +46,23 @@ def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = Fa
 
 @contextmanager
 def naming_machine_faults() -> Iterator[None]:
-    """Raise ``HypoError`` for a failing disk or a want of memory, which are no bugs."""
+    """Raise ``HypoError`` for a failing disk or GPU, or a want of memory, which are no bugs."""
     try:
         yield
-    except BrokenPipeError:
+    except (BrokenPipeError, HypoError):
         raise
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "Remove the cause, then run the same command again."
         raise HypoError(f"{place}{error.strerror or error}.\n{remedy}") from error
-    except (MemoryError, RuntimeError) as error:
-        if not isinstance(error, MemoryError) and not _TORCH_OUT_OF_MEMORY.search(str(error)):
+    except Exception as error:
+        if device_fault(error):
+            cause = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+            raise HypoError(
+                f"The GPU failed: {cause}.\nCheck it with hypo doctor device=cuda, then run the same command "
+                "again, or add device=cpu. Finished work is in the cache."
+            ) from error
+        if not out_of_memory(error):
             raise
         raise HypoError(
             "Out of memory.\nLower memory_mb, or use fewer records or shorter windows."

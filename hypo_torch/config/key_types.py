@@ -21,8 +21,9 @@ _TYPES: dict[str, Any] = {
     # YAML reads a folder named 2024 as a number.
     **dict.fromkeys(("out", "run", "cache", *_TABLES), str | int | None),
     **dict.fromkeys(("command", "stand_in"), str | None),
-    **dict.fromkeys(("memory_mb", "data.grace_min", "trends.step_s"), float),
+    **dict.fromkeys(("data.grace_min", "trends.step_s"), float),
     **dict.fromkeys(("pca", "every_min"), int | None),
+    "memory_mb": float | None,
     "seed": int,
     "data.select.subjects": str | int | list[str | int] | None,
     "features": _NAMED_SECTIONS,

@@ -89,6 +89,7 @@ def _common(keys: Keys, distributed: bool) -> tuple[Output, Resources, CohortSet
     require(keys["out"], "out", "a folder")
     data = {key: called(own) if isinstance(own, pd.DataFrame) else own for key, own in keys["data"].items()}
     config_yaml = yaml.safe_dump({**keys, "data": data}, sort_keys=False, allow_unicode=True)
+    device = choose_device(keys["device"])
     return (
         Output(
             keys["command"],
@@ -96,8 +97,9 @@ def _common(keys: Keys, distributed: bool) -> tuple[Output, Resources, CohortSet
             keys["overwrite"],
             keys["report"],
             config_yaml,
+            device,
         ),
-        Resources(choose_device(keys["device"]), cache_folder(keys["cache"]), keys["memory_mb"], distributed),
+        Resources(device, cache_folder(keys["cache"]), keys["memory_mb"], distributed),
         cohort_settings(keys["data"]),
     )
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from hypo_torch.errors import require
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.variability import STANDARD_EDGES_HZ, check_band_edges, hrv
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.windows import TILE_SAMPLES
 from hypo_torch.stays.stay import Stay
 
@@ -61,7 +62,7 @@ def over_normal_intervals(
     first, end = (torch.searchsorted(beats["minute"], edge) for edge in (minute - window_min, minute))
     length = max_intervals or max([1, *(end - first).tolist()])
     first = first.maximum(end - length)
-    tile = max(1, TILE_SAMPLES // length)
+    tile = max(1, tile_size(TILE_SAMPLES, 256, minute.device) // length)
     parts = []
     for firsts, ends in zip(first.split(tile), end.split(tile), strict=True):
         index = firsts[:, None] + torch.arange(length, device=minute.device)

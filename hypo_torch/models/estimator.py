@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
 from hypo_torch.errors import HypoError
+from hypo_torch.ops.faults import machine_fault
 
 BLOCK_ROWS = 1024
 # Held-out scores at or below chance give almost the same risk to every row, but keep their order.
@@ -134,6 +135,8 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             # One trial row finds a missing or misshapen tensor now, not at the first prediction.
             self._calibrate(self._decide(torch.zeros(1, self.n_features_in_, device=device).double()))
         except (KeyError, RuntimeError, TypeError, ValueError) as error:
+            if machine_fault(error):
+                raise
             raise HypoError(
                 f"The stored state does not fit {self!r}: {error!r}. Restore the model or train it again."
             ) from error

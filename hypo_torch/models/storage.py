@@ -17,6 +17,7 @@ from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
 from hypo_torch.models.settings import ModelSettings
+from hypo_torch.ops.faults import machine_fault
 from hypo_torch.parts.building import check_setting, construct
 from hypo_torch.parts.plugins import load_plugins
 
@@ -68,6 +69,8 @@ def load_model(run: str | PathLike[str], device: str = "cpu") -> Forecaster:
             "\n".join([f"{folder}: the model needs a part that is absent: {cause}", remedy, *load_plugins()])
         ) from error
     except Exception as error:  # Anything may stand in a stranger's file, and each library fails its own way.
+        if machine_fault(error):
+            raise
         cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise HypoError(
             f"{folder}: the model is damaged: {cause.rstrip('.')}.\nCopy its folder again, or train again."

@@ -9,10 +9,11 @@ from torch.nn.functional import pad
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.memory import tile_size
 
 #: Fewer complete delay vectors than this say nothing of an attractor.
 LEAST_VECTORS = 30
-#: Distances held at once, few enough to stay in the processor's cache.
+#: Distances that a CPU holds at once, few enough to stay in its cache.
 TILE_DISTANCES = 1 << 18
 #: Kennel's tests: how many times a neighbour's distance may grow, and to how many deviations.
 FALSE_GROWTH, FALSE_SIZE = 10.0, 2.0
@@ -52,7 +53,7 @@ def mutual_information(rows: Tensor, lags: int, bins: int) -> Tensor:
     level = ((rows - low) * bins / (high - low)).clamp(max=bins - 1).nan_to_num(bins).long()
     later = pad(level, (0, lags), value=bins).unfold(-1, rows.shape[-1], 1)[:, 1:]
     parts = []
-    for tile in later.split(max(1, TILE_DISTANCES // max(1, rows.numel())), 1):
+    for tile in later.split(max(1, tile_distances(rows.device) // max(1, rows.numel())), 1):
         cell = level[:, None] * (bins + 1) + tile
         counts = cell.new_zeros(*cell.shape[:2], (bins + 1) ** 2).scatter_add_(
             -1, cell, torch.ones_like(cell)
@@ -129,8 +130,9 @@ def nearest_neighbours(vectors: Tensor, reference: Tensor, theiler: Tensor) -> t
     candidates = vectors.nan_to_num(-torch.inf)
     squares, neighbour = torch.empty_like(seeking), torch.empty_like(seeking, dtype=torch.long)
     time = torch.arange(length, device=vectors.device)
-    width = min(len(reference), max(1, TILE_DISTANCES // length))
-    height = max(1, TILE_DISTANCES // (width * length))
+    distances = tile_distances(vectors.device)
+    width = min(len(reference), max(1, distances // length))
+    height = max(1, distances // (width * length))
     for start in range(0, len(reference), width):
         some = slice(start, start + width)
         apart = (reference[some, None] - time).abs()
@@ -170,17 +172,24 @@ def rows_and_delays(x: Tensor, delay: int | Tensor) -> tuple[Tensor, Tensor]:
     return rows.where(usable[:, None], torch.nan), delays.clamp(min=1)
 
 
+def tile_distances(device: torch.device) -> int:
+    """How many distances to hold at once."""
+    return tile_size(TILE_DISTANCES, 64, device)
+
+
 def per_row(value: int | Tensor, x: Tensor, name: str, least: int) -> Tensor:
     """A whole number for each row of ``x``, flat; 0 where a tensor holds NaN."""
     if not isinstance(value, Tensor):
         require(value >= least and value % 1 == 0, name, f"a whole number, at least {least}")
         return torch.full((x.shape[:-1].numel(),), int(value), device=x.device)
+    whole = value.to(x.device).nan_to_num(0, 0, 0).long()
     try:
-        return value.to(x.device).nan_to_num(0, 0, 0).long().expand(x.shape[:-1]).reshape(-1)
+        whole = whole.expand(x.shape[:-1])
     except RuntimeError as error:
         raise HypoError(
             f"{name} has shape {tuple(value.shape)} and the signal {tuple(x.shape)}. Pass one, or one a row."
         ) from error
+    return whole.reshape(-1)
 
 
 def theiler_windows(theiler: int | Tensor | None, default: Tensor, x: Tensor) -> Tensor:

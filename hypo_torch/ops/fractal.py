@@ -11,9 +11,11 @@ from torch.nn.functional import pad
 
 from hypo_torch.errors import require
 from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.memory import tile_size
 
 #: Samples that a CPU works on at once, so that the many passes over them stay in its cache.
 CPU_TILE_SAMPLES = 1 << 17
+BYTES_PER_SAMPLE = 128
 #: The fewest boxes of a given size that make a fluctuation.
 LEAST_BOXES = 3
 
@@ -82,7 +84,7 @@ def higuchi_dimension(x: Tensor | ArrayLike, kmax: int = 10) -> Tensor:
 def _by_tiles(measure: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     """Apply ``measure``, from ``(rows, time)`` to ``(rows, values)``, a few rows at a time."""
     rows = x.reshape(-1, x.shape[-1])
-    tile = max(1, CPU_TILE_SAMPLES * (1 if x.is_cpu else 256) // x.shape[-1])
+    tile = max(1, tile_size(CPU_TILE_SAMPLES, BYTES_PER_SAMPLE, x.device) // x.shape[-1])
     parts = [measure(part) for part in rows.split(tile)]
     return torch.cat(parts).reshape(*x.shape[:-1], parts[0].shape[-1])
 

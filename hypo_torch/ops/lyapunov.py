@@ -87,7 +87,7 @@ def lyapunov_exponent(
 def _divergence(vectors: Tensor, reference: Tensor, neighbour: Tensor, steps: int, floor: Tensor) -> Tensor:
     """The mean log distance of the pairs whose vectors are both complete, ``(rows, steps + 1)``."""
     paths = torch.nn.functional.pad(vectors, (0, steps + 1), value=torch.nan).unfold(-1, steps + 1, 1)
-    height = max(1, embedding.TILE_DISTANCES // (len(reference) * (steps + 1)))
+    height = max(1, embedding.tile_distances(vectors.device) // (len(reference) * (steps + 1)))
     parts = []
     for tile, partner, least in zip(*(part.split(height) for part in (paths, neighbour, floor)), strict=True):
         row = torch.arange(len(tile), device=tile.device)[:, None]

@@ -18,9 +18,15 @@ def capacity(on_cpu: int, bytes_each: float, device: torch.device | str) -> int:
     return on_cpu if memory is None else max(on_cpu, int(SHARE * memory[1] / bytes_each))
 
 
+def release(device: torch.device | str) -> None:
+    """Hand back what torch has reserved and does not use. cuFFT, cuBLAS and other jobs cannot reach it."""
+    if torch.device(device).type == "cuda":
+        torch.cuda.empty_cache()
+
+
 def _gpu_bytes(device: torch.device | str) -> tuple[int, int] | None:
     """The free and the whole memory; None for any device but a GPU."""
-    if torch.device(device).type != "cuda":
+    if torch.device(device).type != "cuda" or not torch.cuda.is_available():
         return None
     try:
         free, whole = torch.cuda.mem_get_info(device)

@@ -9,6 +9,7 @@ from torch.nn.functional import pad
 
 from hypo_torch.errors import require
 from hypo_torch.ops.arrays import as_signal
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.windows import TILE_SAMPLES
 
 MAX_ORDER = 15
@@ -112,7 +113,8 @@ def _fit_segments(
     inside = pad(torch.ones_like(rows[0], dtype=torch.bool), margins).unfold(-1, reach + 1, hop)
     at = torch.tensor(offsets, device=rows.device)
     segment = torch.arange(len(inside), device=rows.device)
-    tile = max(1, TILE_SAMPLES // (reach + 1) // max(len(rows), order))
+    segments = tile_size(TILE_SAMPLES, 64, rows.device) // (reach + 1)
+    tile = max(1, segments // max(len(rows), order))
 
     # Whole segments share one projection.
     basis = _basis(inside.new_ones(reach + 1), inside.new_ones(()), order)
@@ -131,9 +133,7 @@ def _fit_segments(
     carry = carry.repeat(len(rows), 1, 1)
     # Segments with no sample at all need no solve: they come out NaN and anchor nothing.
     known = inside & ~missing
-    for pairs in (
-        (missing.any(-1) & known.any(-1)).nonzero().split(max(1, TILE_SAMPLES // (reach + 1) // order))
-    ):
+    for pairs in (missing.any(-1) & known.any(-1)).nonzero().split(max(1, segments // order)):
         row, gappy = pairs.unbind(-1)
         values, carry[row, gappy] = _project(samples[row, gappy, None], known[row, gappy], gappy, order, at)
         fit[row, gappy] = values[:, 0]

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.windows import TILE_SAMPLES
 
 #: A segment is half its row, or this long if that is shorter.
@@ -33,7 +34,7 @@ def band_powers(
         The powers ``(rows, bands)``, NaN where no segment is whole enough, and the seconds ``(rows,)``
         from each row's first known sample to its last.
     """
-    tile = max(1, TILE_SAMPLES // (8 * max(x.shape[-1], SEGMENT_POINTS)))
+    tile = max(1, tile_size(TILE_SAMPLES, 128, x.device) // (8 * max(x.shape[-1], SEGMENT_POINTS)))
     edges_hz = time_s.new_tensor(bands_hz)
     tiles = zip(time_s.split(tile), x.split(tile), max_step_s[:, None].split(tile), strict=True)
     powers, spans_s = zip(*(_welch(*part, edges_hz) for part in tiles), strict=True)

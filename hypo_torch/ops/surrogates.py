@@ -12,6 +12,7 @@ from torch import Tensor
 from hypo_torch.errors import require
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.fractal import higuchi_dimension
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.peaks import bridge_gaps
 from hypo_torch.ops.statistics import moments
 from hypo_torch.ops.windows import TILE_SAMPLES
@@ -101,6 +102,6 @@ def _tiles(x: Tensor, count: int, seed: int) -> Iterator[Tensor]:
     turns[:, 0] = 0
     if length % 2 == 0:
         turns[:, -1] = turns[:, -1].round() / 2
-    for tile in turns.to(x.device).split(max(1, TILE_SAMPLES // x.numel())):
+    for tile in turns.to(x.device).split(max(1, tile_size(TILE_SAMPLES, 128, x.device) // x.numel())):
         turned = torch.fft.irfft(spectrum * torch.exp(2j * math.pi * tile), length)
         yield (turned + offset).to(x.dtype).where(kept, torch.nan)

@@ -16,6 +16,7 @@ from hypo_torch import progress
 from hypo_torch.errors import HypoError, WriteError
 from hypo_torch.files import atomic, write_atomically
 from hypo_torch.records.own_output import FORMAT_VERSION
+from hypo_torch.runs.resources import describe_device
 from hypo_torch.text import caseless, digest, spreadsheet_cell
 
 _PREDICTION_COLUMNS = ("record", "subject", "t0_s", "label", "risk", "predicted", "baseline_risk")
@@ -31,6 +32,7 @@ class Output:
     overwrite: bool = False
     report: bool = True
     config_yaml: str = ""
+    device: str = "cpu"
 
 
 class RunFolder:
@@ -89,6 +91,7 @@ class RunFolder:
         description = {
             "command": self.output.command,
             "hypo_torch": version("hypo-torch"),
+            "device": describe_device(self.output.device),
             "simulated": simulated,
             "files": sorted(set(self._files)),
         }

@@ -7,9 +7,9 @@ import torch
 
 from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.streaming.budget import MEMORY_MB
 from hypo_torch.beats.streaming.extraction import extract_beats
-from hypo_torch.beats.streaming.problems import OUT_OF_MEMORY, describe, may_pass
+from hypo_torch.beats.streaming.problems import describe, may_pass
+from hypo_torch.ops.faults import out_of_memory
 from hypo_torch.records.channels.choice import listing
 from hypo_torch.records.record import Record
 from hypo_torch.stays.stay import Stay
@@ -32,11 +32,11 @@ def read_stays(
     records: Iterable[Record],
     settings: BeatSettings,
     device: str,
-    memory_mb: float = MEMORY_MB,
+    memory_mb: float | None = None,
     hold_min: float = 0,
     allow_pulseless: bool = False,
 ) -> Iterator[Outcome]:
-    """Yield one outcome for each record, in order. A bad one raises nothing.
+    """Yield one outcome for each record, in order. A bad one raises nothing; a failing GPU does.
 
     Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
     Each monitor reading stands for up to ``hold_min`` minutes. With ``allow_pulseless``, a line with no
@@ -55,7 +55,9 @@ def read_stays(
             )
             try:
                 stay = stay.held(hold_min).to(device)
-            except OUT_OF_MEMORY as error:
+            except (MemoryError, RuntimeError) as error:
+                if not out_of_memory(error):
+                    raise
                 stay = None
                 problems.append(describe(error, record.name))
         elif len(problems) == len(record.doubts):

@@ -4,13 +4,14 @@ import math
 
 import torch
 
+from hypo_torch.beats.frames import TILE_BYTES_PER_SAMPLE
 from hypo_torch.errors import require
+from hypo_torch.ops.memory import tile_size
 
-MEMORY_MB = 512.0
+#: The budget on a CPU, and the most that a GPU gets unasked: its chunks take as much of the host's memory.
+CPU_MEMORY_MB, MOST_GPU_MEMORY_MB = 512, 8000
 #: A chunk is held while the next one is read, decoded and cut into frames.
 CHUNK_BYTES_PER_SAMPLE = 20
-#: What the hungriest detector takes.
-TILE_BYTES_PER_SAMPLE = 80
 #: A CPU gains nothing from a larger chunk or tile.
 CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES = 2**22, 2**21
 #: After this many chunks without running out, the sizes double again. Others may have freed their memory.
@@ -20,7 +21,9 @@ CALM_CHUNKS = 32
 class Budget:
     """Gives half of the memory to chunks and half to a tile. Neither is ever less than one frame."""
 
-    def __init__(self, memory_mb: float, device: torch.device) -> None:
+    def __init__(self, memory_mb: float | None, device: torch.device) -> None:
+        if memory_mb is None:
+            memory_mb = min(tile_size(CPU_MEMORY_MB, 1e6, device), MOST_GPU_MEMORY_MB)
         require(0 < memory_mb < math.inf, "memory_mb", "a positive number of megabytes")
         half_bytes = memory_mb * 1e6 / 2
         chunk, tile = (CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES) if device.type == "cpu" else (math.inf, math.inf)

@@ -14,7 +14,7 @@ from hypo_torch.beats.fusion.fuse import Fused
 from hypo_torch.beats.intervals import intervals
 from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.streaming.budget import MEMORY_MB, Budget
+from hypo_torch.beats.streaming.budget import Budget
 from hypo_torch.beats.streaming.chunks import Job
 from hypo_torch.beats.streaming.stream import Stream
 from hypo_torch.beats.windows import shifted
@@ -52,11 +52,11 @@ class Extracted(NamedTuple):
 
 
 def extract_beats(
-    records: Iterable[Record], settings: BeatSettings, device: torch.device, memory_mb: float = MEMORY_MB
+    records: Iterable[Record], settings: BeatSettings, device: torch.device, memory_mb: float | None = None
 ) -> Iterator[Extracted]:
     """Yield the beats of each record, in order. One with neither annotations nor waveforms has zero rows.
 
-    ``memory_mb`` bounds what signals and the work on them take. It changes no beat.
+    ``memory_mb`` bounds what signals and the work on them take. None follows the device. It changes no beat.
     """
     for job in Stream(settings, device, Budget(memory_mb, device)).jobs(records):
         yield _finished(job)

@@ -1,23 +1,20 @@
 """What went wrong with a record, as sentences, and which of them a second try may cure."""
 
-import torch
-
 from hypo_torch.errors import HypoError
-
-OUT_OF_MEMORY = (torch.OutOfMemoryError, MemoryError)
+from hypo_torch.ops.faults import device_fault, out_of_memory
 
 
 class Passing(str):
     """A problem of the machine, not of the record's files."""
 
 
-def out_of_memory(error: BaseException) -> bool:
-    # The CPU allocator of torch raises a plain RuntimeError.
-    return isinstance(error, OUT_OF_MEMORY) or "can't allocate memory" in str(error)
-
-
 def describe(error: Exception, name: str) -> str:
-    """The sentence for an error that stopped the reading of the record ``name``."""
+    """The sentence for an error that stopped the reading of the record ``name``.
+
+    A fault of the device is raised again: no record is to blame, and no later one would fare better.
+    """
+    if device_fault(error):
+        raise error
     if out_of_memory(error):
         return Passing("the memory ran out while it was read.\nFree some memory, and run again.")
     sentence = str(error) if isinstance(error, HypoError) else f"{name}: {type(error).__name__}: {error}"

@@ -20,7 +20,8 @@ from hypo_torch.beats.series import Beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.budget import Budget
 from hypo_torch.beats.streaming.chunks import Frames, Job, Piece, in_chunks, pieces_of, read_chunk
-from hypo_torch.beats.streaming.problems import out_of_memory
+from hypo_torch.ops.faults import device_fault, out_of_memory
+from hypo_torch.ops.memory import release
 from hypo_torch.records.record import Record
 
 Read = Callable[[], tuple[list[Frames], list[list[str]]]]
@@ -79,6 +80,8 @@ class Stream:
             channels, problems = read()
             beats, quality, line = self._fused(channels)
         except Exception as error:
+            if device_fault(error):
+                raise
             # A damaged file can fail anywhere inside a library, and must not stop the cohort.
             if out_of_memory(error) and sum(len(piece.minutes) for piece in pieces) > 1:
                 self.budget.halve(sum(len(piece.minutes) * piece.frame_samples for piece in pieces))
@@ -100,6 +103,7 @@ class Stream:
 
     def _retry(self, pieces: list[Piece]) -> None:
         """Take each record alone, so that an error lands on its own, in chunks of the present size."""
+        release(self.device)
         for _, own in groupby(pieces, lambda piece: piece.job):
             for chunk in in_chunks(own, self.budget):
                 if not self._attempt(chunk, partial(self._read, chunk)):

@@ -8,9 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-# Pairs in a tile: a CPU wants them in its cache, a GPU wants few launches.
+from hypo_torch.ops.memory import tile_size
+
+#: Pairs in a tile, few enough to stay in a CPU's cache.
 CPU_TILE_PAIRS = 2**17
-GPU_TILE_PAIRS = 2**22
+BYTES_PER_PAIR = 64
 
 
 def pair_counts(x: Tensor, delays: Tensor, max_dim: int, limits: Tensor, theiler: int) -> Tensor:
@@ -71,7 +73,7 @@ def match_counts(vectors: Tensor, radius: Tensor, once: bool) -> Tensor:
 
 def _tiles(x: Tensor, upper: bool) -> Iterator[tuple[slice, slice, slice]]:
     """Rows and two stretches of time that cover all pairs or, with ``upper``, all those in time order."""
-    pairs = CPU_TILE_PAIRS if x.is_cpu else GPU_TILE_PAIRS
+    pairs = tile_size(CPU_TILE_PAIRS, BYTES_PER_PAIR, x.device)
     length = x.shape[-1]
     side = min(length, int(pairs**0.5))
     rows = pairs // side**2

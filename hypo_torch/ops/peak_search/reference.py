@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.peaks import positions, sliding_max, windows_at
 
-#: The most samples that ``place`` copies at a time.
+#: The most samples that ``place`` copies at a time on a CPU.
 PLACE_SAMPLES = 2**20
 
 
@@ -68,7 +69,9 @@ def search(
 def place(signal: Tensor, centres: Tensor, radius: int) -> Tensor:
     """See ``largest_deflections``."""
     width, found = 2 * radius + 1, []
-    for part in centres.split(max(1, PLACE_SAMPLES // (len(signal) * width)), -1):
+    for part in centres.split(
+        max(1, tile_size(PLACE_SAMPLES, 32, signal.device) // (len(signal) * width)), -1
+    ):
         windows = windows_at(signal, (part - radius).where(part >= 0, 0), width)
         ends = torch.stack([windows[..., i] for i in (0, 1, -2, -1)])
         deflection, offset = windows.sub_(ends.nanmean(0)[..., None]).abs_().nan_to_num_(0, 0).max(-1)

@@ -24,7 +24,7 @@ from hypo_torch.runs.cohort.record_log import RecordLog
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.cohort.simulated import SimulatedCohort
 from hypo_torch.runs.folder import RunFolder, is_finished
-from hypo_torch.runs.resources import Resources, cache_folder
+from hypo_torch.runs.resources import Resources, cache_folder, describe_device
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.task import UNKNOWN
@@ -46,6 +46,7 @@ class Cohort:
         self.simulated = isinstance(root, SimulatedCohort)
         self.log = RecordLog()
         self.stages = CachedStages(resources, reading, beats)
+        progress.say(f"Device: {describe_device(resources.device)}")
         self._folder = folder
         admissions = _admissions(settings, task)
         from_table = task is not None and task.build(TASKS, "task").labels_from_table
