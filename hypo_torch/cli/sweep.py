@@ -4,7 +4,7 @@ import json
 import logging
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -106,7 +106,8 @@ def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any])
     else:
         record(_UNFINISHED)
         try:
-            command(config)
+            with _own_gpu(hydra.launcher, config, folder.parent):
+                command(config)
         except Exception as error:  # Whatever went wrong, the other jobs go on.
             if not isinstance(error, HypoError):
                 write_atomically(folder / "traceback.txt", traceback.format_exc())
@@ -115,6 +116,15 @@ def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any])
             return None
     record("")
     return _metrics(folder).get("model", {}).get("auroc")
+
+
+def _own_gpu(launcher: Any, config: Mapping[str, Any], sweep: Path) -> AbstractContextManager[None]:
+    """Only joblib runs jobs side by side with the same cards in view. Slurm gives each job its own."""
+    if "joblib" not in launcher.get("_target_", "") or config.get("device") not in ("auto", "cuda"):
+        return nullcontext()
+    from hypo_torch.runs.gpus import least_busy_gpu
+
+    return least_busy_gpu(sweep / ".gpus")
 
 
 def write_table(sweep: Path) -> "pd.DataFrame":
