@@ -14,7 +14,8 @@ from hypo_torch.cli.kernel_checks import all_checks
 from hypo_torch.config.key_types import check_types
 from hypo_torch.errors import HypoError
 from hypo_torch.parts.plugins import ADDED
-from hypo_torch.runs.resources import cache_folder, choose_device
+from hypo_torch.runs.cache.contents import cache_folder
+from hypo_torch.runs.resources import choose_device
 
 _PACKAGES = (
     "hypo-torch",

@@ -14,6 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hypo_torch import progress
+from hypo_torch.cli.cache import show_cache
 from hypo_torch.cli.console import plain_warnings, show_table
 from hypo_torch.cli.sweep import SweepTable, ranked, run_job
 from hypo_torch.config.commands import naming_machine_faults, run_command
@@ -35,6 +36,8 @@ def launch(command: str, arguments: Sequence[str]) -> None:
     sweeping = any(argument in _MULTIRUN or argument.startswith("sweep=") for argument in arguments)
     if any(re.match(r"sweep=\w+,", argument) for argument in arguments):
         raise HypoError("Cannot sweep over sweeps.\nCombine them in brackets: 'sweep=[optuna,joblib]'.")
+    if sweeping and command in ("cache", "doctor"):
+        raise HypoError(f"hypo {command} writes no run, so it has no sweep.\nLeave out -m and sweep=.")
     overrides = [_quoted(argument, sweeping) for argument in arguments if argument not in _MULTIRUN]
     single_run: list[dict[str, Any]] = []
 
@@ -51,7 +54,7 @@ def launch(command: str, arguments: Sequence[str]) -> None:
         argv.insert(1, "-m")
     if "--help" in argv or "-h" in argv:
         argv.append("hydra/help=hypo")
-    elif command not in ("download", "doctor"):
+    elif command not in ("download", "cache", "doctor"):
         argv.append(_SWEEP_TABLE)
     for failure in load_plugins():
         progress.say(f"Warning: {failure}")
@@ -73,6 +76,8 @@ def run_and_show(command: str, keys: Mapping[str, Any]) -> None:
             from hypo_torch.cli.doctor import doctor
 
             doctor(keys)
+        elif command == "cache":
+            show_cache(keys)
         else:
             for table in run_command(command, keys, distributed=True):
                 show_table(table.title, table.header, table.rows)

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from hypo_torch.errors import HypoError
 from hypo_torch.text import printable
 
-COMMANDS = ("download", "extract", "train", "evaluate", "predict", "doctor")
+COMMANDS = ("download", "extract", "train", "evaluate", "predict", "cache", "doctor")
 
 HELP = """\
 Early warning of acute hypotension from ICU waveforms and vitals. For research: not a medical device.
@@ -21,6 +21,7 @@ Commands:
   train     Cross-validate a model by patient beside the MAP baseline, and save it.
   evaluate  Score a saved model on other labelled records.
   predict   Write risk over time and alarms, with a saved model or the pretrained one.
+  cache     Show the cache's size by kind, and prune it to a size or an age.
   doctor    Show versions and devices, and check and time each kernel.
 
 Examples:
@@ -32,6 +33,7 @@ Examples:
   hypo evaluate run=runs/first data.root=others
   hypo extract data.root=records out=extracted
   hypo download database=mimic3wdb-matched/1.0 limit=10 out=records
+  hypo cache max_gb=50
 
 hypo COMMAND --help lists every key of that command.
 """

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hypo_torch.config.key_types import check_types
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.faults import device_fault, out_of_memory
+from hypo_torch.runs.cache.contents import cache_folder, in_use
 
 if TYPE_CHECKING:
     from hypo_torch.evaluation.report.tables import Table
@@ -19,11 +20,6 @@ def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = Fa
         distributed: Share the work with the other processes that torchrun or Slurm started.
     """
     check_types(keys)
-    with naming_machine_faults():
-        return _run(command, keys, distributed)
-
-
-def _run(command: str, keys: Mapping[str, Any], distributed: bool) -> list["Table"]:
     if command == "download":  # It needs no torch, which takes seconds to import.
         from hypo_torch.config.download import download_settings
         from hypo_torch.runs.download import download
@@ -31,6 +27,11 @@ def _run(command: str, keys: Mapping[str, Any], distributed: bool) -> list["Tabl
         download(download_settings(keys))
         return []
 
+    with naming_machine_faults(), in_use(cache_folder(keys["cache"])):
+        return _run(command, keys, distributed)
+
+
+def _run(command: str, keys: Mapping[str, Any], distributed: bool) -> list["Table"]:
     from hypo_torch.config import settings
     from hypo_torch.runs import evaluate, extract, predict, train
 

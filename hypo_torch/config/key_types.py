@@ -23,7 +23,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("command", "stand_in"), str | None),
     **dict.fromkeys(("data.grace_min", "trends.step_s"), float),
     **dict.fromkeys(("pca", "every_min"), int | None),
-    "memory_mb": float | None,
+    **dict.fromkeys(("memory_mb", "max_gb", "max_days"), float | None),
     "seed": int,
     "data.select.subjects": str | int | list[str | int] | None,
     "features": _NAMED_SECTIONS,

@@ -16,13 +16,14 @@ from hypo_torch.models.settings import Decision, ModelSettings
 from hypo_torch.parts.building import construct
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.files import Source, called
+from hypo_torch.runs.cache.contents import cache_folder
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.cohort.simulated import SimulatedCohort
 from hypo_torch.runs.evaluate import EvaluateSettings
 from hypo_torch.runs.extract import ExtractSettings
 from hypo_torch.runs.folder import Output
 from hypo_torch.runs.predict import PredictSettings
-from hypo_torch.runs.resources import Resources, cache_folder, choose_device
+from hypo_torch.runs.resources import Resources, choose_device
 from hypo_torch.runs.train import TrainSettings
 from hypo_torch.stays.plot import StretchPlot
 

@@ -1,6 +1,5 @@
 """Where a run works: its device, its cache and its share of memory."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,9 +49,3 @@ def describe_device(device: str) -> str:
         return f"cpu, {threads} thread{'s' * (threads > 1)}"
     index = torch.cuda.current_device()
     return f"cuda:{index}, {torch.cuda.get_device_name(index)}"
-
-
-def cache_folder(setting: object = None) -> Path:
-    if setting:
-        return Path(str(setting)).expanduser()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hypo_torch"

@@ -35,6 +35,7 @@ RUNS = [
     ("extract", "seed=0", ("trends", "annotations", "plot")),
     ("download", "database=none/1.0", ""),
     ("doctor", "device=cpu", ""),
+    ("cache", "max_gb=null", ""),
 ]
 
 
@@ -54,7 +55,7 @@ def test_a_wrong_type_for_any_key_gets_a_message(
     made_up.ward(1).to_csv("vitals.csv", index=False)
     for reading in ("rows", "stays"):  # A refusal must come before the long work.
         monkeypatch.setattr(CachedStages, reading, Mock(side_effect=AssertionError("accepted")))
-    own = {"download": [f"url={closed_url}", "retries=0"], "doctor": []}.get(
+    own = {"download": [f"url={closed_url}", "retries=0"], "doctor": [], "cache": []}.get(
         command, ["data.root=vitals.csv"]
     )
     right = compose(command, [*own, choice])

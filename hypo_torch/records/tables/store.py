@@ -19,6 +19,7 @@ import numpy as np
 from hypo_torch import progress
 from hypo_torch.errors import WriteError
 from hypo_torch.files import atomic
+from hypo_torch.locks import mark_used
 from hypo_torch.records.channels.choice import Offered
 from hypo_torch.records.channels.numerics import Series
 from hypo_torch.records.settings import ReadSettings
@@ -47,6 +48,8 @@ class TableStore:
             parsing = replace(settings, select={}, hold_min=0, allow_cuff=False)
             key = repr((table, status.st_size, status.st_mtime_ns, parsing, self.code))
             path = self.folder / hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest()[:40]
+            # Its stays are read later, so it must outlast any pruning.
+            mark_used(path)
             # The run says once that its cache cannot be written.
             with suppress(WriteError):
                 if (index := _load(path)) is None:

@@ -18,13 +18,14 @@ from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.files import Source, called
+from hypo_torch.runs.cache.contents import cache_folder
 from hypo_torch.runs.cache.stages import CachedStages
 from hypo_torch.runs.cohort.matching import join_deaths, kept_groups, match_cases
 from hypo_torch.runs.cohort.record_log import RecordLog
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.cohort.simulated import SimulatedCohort
 from hypo_torch.runs.folder import RunFolder, is_finished
-from hypo_torch.runs.resources import Resources, cache_folder, describe_device
+from hypo_torch.runs.resources import Resources, describe_device
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.task import UNKNOWN

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from hypo_torch import progress
 from hypo_torch.errors import WriteError, require
+from hypo_torch.locks import mark_used
 from hypo_torch.records import simulator
 from hypo_torch.records.simulator.outcomes import OUTCOMES
+from hypo_torch.runs.cache.contents import SIMULATED
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,13 @@ class SimulatedCohort:
         outcome = self.outcome or (task if task and task in OUTCOMES else "ahe")
         arguments = self.patients, self.hours, self.seed, outcome
         source = b"".join(path.read_bytes() for path in sorted(Path(simulator.__file__).parent.glob("*.py")))
-        folder = cache / "simulated" / hashlib.sha256(source + repr(arguments).encode()).hexdigest()[:16]
+        folder = cache / SIMULATED / hashlib.sha256(source + repr(arguments).encode()).hexdigest()[:16]
         progress.say(f"No data.root: using {self.patients} simulated patients, {self.hours:g} hours each.")
+        mark_used(folder)
         if not folder.exists():
             try:
                 folder.parent.mkdir(parents=True, exist_ok=True)
-                with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
+                with tempfile.TemporaryDirectory(".part", ".", folder.parent) as scratch:
                     simulator.simulate_cohort(Path(scratch, "cohort"), *arguments)
                     Path(scratch, "cohort").rename(folder)
             except OSError as error:
