@@ -131,7 +131,7 @@ def write_table(sweep: Path) -> "pd.DataFrame":
     """Write ``sweep.csv``: a row a job, the best AUROC first. With no job, it writes nothing."""
     import pandas as pd
 
-    from hypo_torch.runs.folder import write_csv
+    from hypo_torch.runs.csv_files import write_csv
 
     paths = sorted(sweep.glob("*/job.json"), key=lambda path: (len(path.parent.name), path))
     jobs = {path.parent: _read(path, _job) for path in paths}

@@ -16,8 +16,9 @@ from hypo_torch import progress
 from hypo_torch.errors import HypoError, WriteError
 from hypo_torch.files import atomic, write_atomically
 from hypo_torch.records.own_output import FORMAT_VERSION
+from hypo_torch.runs.csv_files import write_csv
 from hypo_torch.runs.resources import describe_device
-from hypo_torch.text import caseless, digest, spreadsheet_cell
+from hypo_torch.text import caseless, digest
 
 _PREDICTION_COLUMNS = ("record", "subject", "t0_s", "label", "risk", "predicted", "baseline_risk")
 _WHOLE_NUMBERS = ("label", "predicted", "baseline_predicted")
@@ -77,8 +78,8 @@ class RunFolder:
             pq.write_table(table, scratch, use_dictionary=False)  # Twice as quick, and no larger.
 
     def write_predictions(self, name: str, predictions: pd.DataFrame) -> None:
-        frame = predictions.assign(label=predictions["label"].where(predictions["label"] >= 0))
-        frame = frame.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
+        frame = predictions.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int16"))
+        frame["label"] = frame["label"].where(frame["label"] >= 0)
         others = [column for column in frame.columns if column not in _PREDICTION_COLUMNS]
         self.write_csv(name, frame[[*_PREDICTION_COLUMNS, *others]])
 
@@ -131,13 +132,3 @@ class RunFolder:
 
 def is_finished(folder: Path) -> bool:
     return (folder / "run.json").exists()
-
-
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    text = frame.select_dtypes(exclude=["number", "bool"])
-    safe = {
-        name: text[name].map({cell: spreadsheet_cell(str(cell)) for cell in text[name].dropna().unique()})
-        for name in text
-    }
-    header = [spreadsheet_cell(str(name)) for name in frame]
-    write_atomically(path, frame.assign(**safe).to_csv(index=False, header=header, lineterminator="\n"))

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hypo_torch.cli import console
 from hypo_torch.cli import main as cli
-from hypo_torch.runs.folder import write_csv
+from hypo_torch.runs.csv_files import write_csv
 from hypo_torch.text import file_stem
 from tests import made_up
 
