@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import torch
+from pandas.api.types import union_categoricals
 
 from hypo_torch.bedside.decisions import decide
 from hypo_torch.errors import require
@@ -39,11 +40,45 @@ def with_ineligible_times(predictions: pd.DataFrame, table: CaseTable, builder: 
     """Add a row with no risk, and the reason, for each time on the grid that was not eligible."""
     if not (table.continuous and isinstance(task := builder.task, Ahe)):
         return predictions
-    parts = [predictions]
-    for record, subject in predictions.groupby("record")["subject"].first().items():
-        reason = task.reasons(torch.from_numpy(table.timelines[record].map_mmhg))
-        minute = np.arange(task.history_min, len(reason), task.every_min)
-        minute = minute[reason[minute] != ""]
-        rows = {"record": record, "subject": subject, "t0_s": 60.0 * minute, "reason": reason[minute]}
-        parts.append(pd.DataFrame(rows).assign(label=UNKNOWN, alarm=0, baseline_alarm=0))
-    return pd.concat([part for part in parts if len(part)]).sort_values(["record", "t0_s"], ignore_index=True)
+    firsts = predictions[["record", "subject"]].drop_duplicates("record")
+    found = [_ineligible(task, table.timelines[record].map_mmhg) for record in firsts["record"]]
+    minutes, reasons = zip(*found, strict=True)
+    added = firsts.iloc[np.arange(len(firsts)).repeat([len(own) for own in minutes])].assign(
+        t0_s=60.0 * np.concatenate(minutes),
+        reason=union_categoricals(reasons),
+        label=np.int8(UNKNOWN),
+        alarm=np.int8(0),
+        baseline_alarm=np.int8(0),
+    )
+    parts = [part for part in (predictions, added) if len(part)]
+    # Text stays small only if both parts have the same categories, and it sorts in their order.
+    for name in ("record", "reason"):
+        texts = sorted({text for part in parts for text in part[name].unique()})
+        parts = [
+            part.assign(**{name: part[name].astype("category").cat.set_categories(texts)}) for part in parts
+        ]
+
+    def joined(name: str) -> pd.Series:
+        return pd.concat([part.filter([name]) for part in parts], ignore_index=True)[name]
+
+    # A column at a time, so that a large table is copied only once.
+    order = np.lexsort((joined("t0_s"), joined("record").cat.codes))
+    return pd.DataFrame({name: joined(name).array.take(order) for name in predictions}, copy=False)
+
+
+def with_plain_types(predictions: pd.DataFrame) -> pd.DataFrame:
+    """For a user's own code: text instead of categories, 64 bits a number, and NaN for an unknown label."""
+    types = {name: own.cat.categories.dtype for name, own in predictions.select_dtypes("category").items()}
+    types |= dict.fromkeys(predictions.select_dtypes("integer"), np.int64)
+    types |= dict.fromkeys(predictions.select_dtypes("floating"), np.float64)
+    plain = predictions.astype(types)
+    return plain.assign(label=plain["label"].where(plain["label"] != UNKNOWN))
+
+
+def _ineligible(task: Ahe, map_mmhg: np.ndarray) -> tuple[np.ndarray, pd.Categorical]:
+    """The minutes on one record's grid that are not eligible, and the first reason for each."""
+    obstacles = task.obstacles(torch.tensor(map_mmhg))
+    minute = np.arange(task.history_min, len(map_mmhg) + 1, task.every_min)
+    holds = torch.stack(list(obstacles.values())).numpy()[:, minute]
+    barred = holds.any(0)
+    return minute[barred], pd.Categorical.from_codes(holds[:, barred].argmax(0), list(obstacles))

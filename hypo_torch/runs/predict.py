@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hypo_torch import progress
-from hypo_torch.bedside.forecast import builder_at, forecast, with_ineligible_times
+from hypo_torch.bedside.forecast import builder_at, forecast, with_ineligible_times, with_plain_types
 from hypo_torch.evaluation.report.summary import risk_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.models.storage import load_model
@@ -58,6 +58,4 @@ def predict_in_memory(
         cohort = Cohort(settings, resources, model.settings.beats, model.settings.task)
         table = cohort.table(builder)
     predictions = with_ineligible_times(forecast(model, table, cohort.stages.device), table, builder)
-    return predictions.assign(
-        label=predictions["label"].where(predictions["label"] >= 0)
-    ), cohort.log.reasons()
+    return with_plain_types(predictions), cohort.log.reasons()
