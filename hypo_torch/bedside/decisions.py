@@ -16,7 +16,7 @@ def decide(
     """A model's predictions for ``table`` after the ranking rule, with alarms if it is continuous."""
     if decision.positives is not None:
         predictions = ranked(predictions, decision.positives)
-    return with_alarms(predictions, decision.silence_min) if table.continuous else predictions
+    return with_alarms(predictions, decision.silence_min, device) if table.continuous else predictions
 
 
 def ranked(predictions: pd.DataFrame, positives: int | Sequence[int]) -> pd.DataFrame:

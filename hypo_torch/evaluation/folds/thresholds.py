@@ -1,34 +1,57 @@
 """Where a model draws the line, fitted to the risks of its training cases."""
 
-from dataclasses import replace
-
 import numpy as np
-from sklearn.metrics import roc_curve
+import torch
 
-from hypo_torch.evaluation.scores.alarms import alarm_curve, last_within
+from hypo_torch.bedside.alarms import CaseTimes
+from hypo_torch.evaluation.scores.bootstrap import ratio
+from hypo_torch.evaluation.scores.grid import DAY_S, all_passed, last_within, stages, threshold_grid
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.settings import Decision
+from hypo_torch.ops.tiles import upload
+from hypo_torch.tasks.task import UNKNOWN
 
 
 def fit_thresholds(
     table: CaseTable, risks: np.ndarray, decision: Decision, device: str = "cpu"
 ) -> list[float]:
-    """A threshold a model. ``risks`` is ``(models, cases)``, NaN where a model does not count a case."""
-    cases = replace(table, values=np.empty((len(table), 0)), hindsight=None)
-    return [_threshold(cases[~np.isnan(risk)], risk[~np.isnan(risk)], decision) for risk in risks]
+    """For each model, the threshold that gives the wanted rate of false alarms.
 
+    Listed cases raise no alarms, and get the balanced threshold.
 
-def _threshold(table: CaseTable, risk: np.ndarray, decision: Decision) -> float:
-    """The threshold that gives the wanted rate of false alarms; for listed cases, the balanced one."""
+    Args:
+        risks: ``(models, cases)``. NaN marks a case that the model does not count, which then has no say in
+            its threshold.
+    """
     if not table.continuous:
-        return balanced_threshold(table.label == 1, risk)
-    curve = alarm_curve(table.cases.assign(risk=risk), table.timelines, "risk", decision.silence_min)
-    row = last_within(curve["false_alarms_per_day"].to_numpy(), decision.false_alarms_per_day)
-    return float(curve["threshold"].iloc[row])
+        return [balanced_threshold(table.label == 1, risk) for risk in risks]
+    times = CaseTimes(table.cases)
+    label, risks = table.label[times.order], risks[:, times.order]
+    grids = np.stack([threshold_grid(risk) for risk in risks])
+    days = upload(np.array([_days(times, label, ~np.isnan(risk)) for risk in risks]), device)
+    negative, counts = upload(label == 0, device), []
+    for thresholds in stages(grids):
+        false = days.new_zeros(thresholds.size)
+        for row, case in times.alarms(risks, thresholds, decision.silence_min, device):
+            false.index_add_(0, row, negative[case].double())
+        counts.append(false.view(thresholds.shape))
+        per_day = ratio(torch.cat(counts, 1), days[:, None])
+        if all_passed(per_day, decision.false_alarms_per_day):
+            break
+    chosen = last_within(per_day, decision.false_alarms_per_day).tolist()
+    return grids[np.arange(len(grids)), chosen].tolist()
 
 
 def balanced_threshold(positive: np.ndarray, risk: np.ndarray) -> float:
     """The threshold with the most sensitivity plus specificity, midway between the risks on either side."""
-    false_rate, true_rate, levels = roc_curve(positive, risk, drop_intermediate=False)
-    best = 1 + np.argmax((true_rate - false_rate)[1:])
-    return float(levels[best : best + 2].mean())
+    counted = ~np.isnan(risk)
+    levels, level = np.unique(risk[counted], return_inverse=True)
+    hits, others = (
+        np.bincount(level, own[counted], len(levels))[::-1].cumsum() for own in (positive == 1, positive == 0)
+    )
+    best = np.argmax(hits / max(hits[-1], 1) - others / max(others[-1], 1))
+    return float(levels[::-1][best : best + 2].mean(dtype=float))
+
+
+def _days(times: CaseTimes, label: np.ndarray, counted: np.ndarray) -> float:
+    return np.count_nonzero(counted & (label != UNKNOWN)) * times.spacing_s(counted) / DAY_S

@@ -5,28 +5,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import precision_recall_curve, roc_curve
 
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
-from hypo_torch.evaluation.scores.metrics import SIDES, scored_cases
+from hypo_torch.evaluation.scores.metrics import SIDES, is_scored
+from hypo_torch.evaluation.scores.ranking import class_counts
 
 MAX_FALSE_ALARMS_PER_DAY = 10
 
 
 def curves(predictions: pd.DataFrame, metrics: Mapping[str, Any]) -> list[Figure]:
     """There are none for cases of one class."""
-    cases = scored_cases(predictions)
-    positive = cases["label"] == 1
-    if positive.nunique() < 2:
+    scored = is_scored(predictions)
+    positive = predictions["label"].to_numpy()[scored] == 1
+    if positive.all() or not positive.any():
         return []
     roc = Chart(Axis("False positive rate"), Axis("Sensitivity")).line("guide", [0, 1], [0, 1])
     precision = Chart(Axis("Recall (sensitivity)"), Axis("Precision")).level("guide", positive.mean())
     # The model is drawn last, on top.
-    for side, prefix in reversed(SIDES.items()):
-        risk = cases[f"{prefix}risk"]
-        roc.line(side, *roc_curve(positive, risk)[:2])
-        precisions, recalls, _ = precision_recall_curve(positive, risk)
-        precision.line(side, recalls.repeat(2)[1:-1], precisions[:-1].repeat(2))
+    for side, columns in reversed(SIDES.items()):
+        _, counts = class_counts(positive, predictions[columns.risk].to_numpy()[scored])
+        false, found = counts[:, counts.any(0)][:, ::-1].cumsum(1)
+        recall = np.r_[0, found / found[-1]]
+        roc.line(side, np.r_[0, false / false[-1]], recall)
+        precision.line(side, recall.repeat(2)[1:-1], (found / (found + false)).repeat(2))
     key = {"model": metrics["model_name"], "baseline": metrics["baseline_name"]}
     figures = [
         Figure("ROC", "Nearer the top left is better.", [roc], key | {"guide": "Chance"}),

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -89,7 +88,6 @@ class Report:
         task = self.models[0].builder.task
         if not isinstance(task, Ahe):
             return []
-        thresholds = np.array([model.threshold for model in self.models])
-        cases = self.predictions.assign(threshold=thresholds[self.predictions.get("fold", 0)])
-        timelines = Timelines(cases[cases["risk"].notna()], self.table, task, self.simulated)
+        thresholds = [model.threshold for model in self.models]
+        timelines = Timelines(self.predictions, thresholds, self.table, task, self.simulated)
         return timelines.riskiest() if self.metrics is None else timelines.examples()

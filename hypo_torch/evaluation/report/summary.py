@@ -50,14 +50,19 @@ def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
 
 def risk_summary(predictions: pd.DataFrame, called: pd.Series, threshold: float, simulated: bool) -> Table:
     """The riskiest records. ``called`` marks the predictions that sounded."""
-    records = predictions.assign(called=called).groupby("record")
+    records = predictions.assign(called=called).groupby("record", observed=True)
     rows = records.agg(times=("risk", "count"), highest=("risk", "max"), alarms=("called", "sum"))
     return Table(
         f"{'Simulated data: ' if simulated else ''}{called.sum()} alarm(s) in {len(rows)} record(s), "
         f"at a risk of {threshold:.3f} or more. For research only.",
         "",
         ["Record", "Times", "Highest risk", "Alarms"],
-        list(rows.nlargest(_SHOWN_RECORDS, "highest").itertuples()),
+        list(
+            rows.set_axis(rows.index.astype(str))
+            .sort_index()
+            .nlargest(_SHOWN_RECORDS, "highest")
+            .itertuples()
+        ),
     )
 
 

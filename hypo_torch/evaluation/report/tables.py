@@ -66,11 +66,17 @@ def left_out(records: pd.DataFrame) -> list[Table]:
     return [Table("Left out", caption, ["Record", "Status", "Reason"], rows)]
 
 
+def peaks(predictions: pd.DataFrame, count: int) -> pd.DataFrame:
+    """The riskiest case of each of so many records, the highest first."""
+    known = predictions[["record", "t0_s", "risk"]].dropna(subset="risk", ignore_index=True)
+    rows = known.groupby("record", observed=True, sort=False)["risk"].idxmax()
+    return known.loc[rows].nlargest(count, "risk")
+
+
 def riskiest(predictions: pd.DataFrame) -> Table:
-    peaks = predictions.dropna(subset="risk").sort_values("risk", ascending=False).drop_duplicates("record")
     rows = [
         [case.record, f"{case.t0_s / 3600:.2f}", _number(case.risk)]
-        for case in peaks.head(RISKIEST_SHOWN).itertuples()
+        for case in peaks(predictions, RISKIEST_SHOWN).itertuples()
     ]
     return Table("Highest risks", "Each record's peak.", ["Record", "Hours from its start", "Risk"], rows)
 

@@ -1,14 +1,18 @@
 """Stretches of single stays: MAP and episodes above, risk and threshold below, alarms on both."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
 
+from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
+from hypo_torch.evaluation.report.tables import peaks
+from hypo_torch.evaluation.scores.episodes import Episodes
 from hypo_torch.features.table import CaseTable
-from hypo_torch.tasks.ahe import EARLIEST_MIN, LATEST_MIN, Ahe
+from hypo_torch.tasks.ahe import Ahe
 from hypo_torch.tasks.episodes import inside_episodes
 
 BEFORE_H, AFTER_H = 4, 2
@@ -18,29 +22,31 @@ WIDTH, HEIGHT = 854, 140
 
 @dataclass(frozen=True)
 class Timelines:
-    """``cases`` are the predictions that have a risk, with the ``threshold`` that each was held to."""
+    """``cases`` are the predictions. Each was held to the one of ``thresholds`` that its ``fold`` names."""
 
     cases: pd.DataFrame
+    thresholds: Sequence[float]
     table: CaseTable
     task: Ahe
     simulated: bool
 
     def examples(self) -> list[Figure]:
         """A success, a miss and a false alarm, where there is one. Each is the median of its kind."""
+        cases = self.cases[["record", "t0_s", "risk"]]
+        label, known = self.cases["label"], cases["risk"].notna()
         if "alarm" in self.cases:
             episodes = self._episodes()
-            false = self.cases[(self.cases["alarm"] == 1) & (self.cases["label"] == 0)]
             kinds = {
-                "A caught episode": episodes[episodes["caught"] == 1],
-                "A missed episode": episodes[episodes["caught"] == 0],
-                "A false alarm": false,
+                "A caught episode": episodes[episodes["caught"]],
+                "A missed episode": episodes[~episodes["caught"]],
+                "A false alarm": cases[(self.cases["alarm"] == 1) & (label == 0)],
             }
         else:
-            called, label = self.cases["predicted"] == 1, self.cases["label"]
+            called = self.cases["predicted"] == 1
             kinds = {
-                "A true positive": self.cases[called & (label == 1)],
-                "A missed case": self.cases[~called & (label == 1)],
-                "A false positive": self.cases[called & (label == 0)],
+                "A true positive": cases[called & (label == 1)],
+                "A missed case": cases[known & ~called & (label == 1)],
+                "A false positive": cases[called & (label == 0)],
             }
         return [
             self._draw(
@@ -51,20 +57,24 @@ class Timelines:
         ]
 
     def riskiest(self) -> list[Figure]:
-        peaks = self.cases.sort_values("risk", ascending=False).drop_duplicates("record").head(RISKIEST_SHOWN)
         return [
-            self._draw(f"Risk {peak['risk']:.2f}", "The record's peak", peak) for _, peak in peaks.iterrows()
+            self._draw(f"Risk {peak['risk']:.2f}", "The record's peak", peak)
+            for _, peak in peaks(self.cases, RISKIEST_SHOWN).iterrows()
         ]
 
     def _episodes(self) -> pd.DataFrame:
         """Each episode that could be caught: its onset as ``t0_s``, and the highest risk in time to warn."""
-        rows = [(name, onset_s) for name, own in self.table.timelines.items() for onset_s in own.onsets_s]
-        pairs = pd.DataFrame(rows, columns=["record", "onset_s"]).merge(
-            self.cases[["record", "t0_s", "risk", "alarm"]], on="record"
+        times = CaseTimes(self.cases)
+        risk, alarm = (self.cases[name].to_numpy()[times.order] for name in ("risk", "alarm"))
+        episodes = Episodes.of(times, self.table.timelines).within_reach(~np.isnan(risk))
+        return pd.DataFrame(
+            {
+                "record": times.names[episodes.record],
+                "t0_s": episodes.onset_s,
+                "risk": episodes.highest(risk),
+                "caught": np.isfinite(episodes.lead_min(alarm == 1)),
+            }
         )
-        in_time = pairs[(pairs["onset_s"] - pairs["t0_s"]).between(60 * LATEST_MIN, 60 * EARLIEST_MIN)]
-        episodes = in_time.groupby(["record", "onset_s"], as_index=False)[["risk", "alarm"]].max()
-        return episodes.rename(columns={"onset_s": "t0_s", "alarm": "caught"})
 
     def _draw(self, title: str, choice: str, moment: pd.Series) -> Figure:
         record, at_h = moment["record"], moment["t0_s"] / 3600
@@ -73,8 +83,9 @@ class Timelines:
         start_h, end_h = max(at_h - BEFORE_H, 0), max(min(at_h + AFTER_H, hours[-1]), at_h + 0.25)
         shown = (hours >= start_h) & (hours <= end_h)
         cases = self.cases[self.cases["record"] == record].assign(hours=lambda own: own["t0_s"] / 3600)
-        cases = cases[cases["hours"].between(start_h, end_h)].sort_values("hours")
-        threshold, ceiling = cases["threshold"].iloc[0], self.task.ceiling_mmhg
+        cases = cases[cases["hours"].between(start_h, end_h) & cases["risk"].notna()].sort_values("hours")
+        threshold = self.thresholds[cases["fold"].iloc[0] if "fold" in cases else 0]
+        ceiling = self.task.ceiling_mmhg
 
         levels = np.r_[map_mmhg[shown], ceiling]
         pressure = Axis("MAP (mmHg)", np.nanmin(levels) - 5, np.nanmax(levels) + 5)

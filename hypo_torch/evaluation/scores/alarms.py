@@ -1,107 +1,125 @@
 """Alarms judged against the episodes that follow."""
 
-import math
-from collections.abc import Mapping
-
 import numpy as np
-import pandas as pd
+import torch
+from torch import Tensor
 
-from hypo_torch.bedside.alarms import CaseTimes
-from hypo_torch.features.table import Timeline
-from hypo_torch.tasks.ahe import SILENCE_MIN
-from hypo_torch.tasks.task import UNKNOWN
+from hypo_torch.evaluation.scores.bootstrap import Bootstrap, Scores, ratio
+from hypo_torch.evaluation.scores.episodes import Episodes
+from hypo_torch.evaluation.scores.grid import DAY_S, all_passed, last_within, stages, threshold_grid
+from hypo_torch.ops.tiles import upload
 
-DAY_S = 86_400
-#: The most thresholds that are tried, and the most cases times thresholds that are held at once.
-THRESHOLDS, TILE = 256, 4_000_000
-
-
-def alarm_curve(
-    predictions: pd.DataFrame,
-    timelines: Mapping[str, Timeline],
-    risk_column: str = "risk",
-    silence_min: float = SILENCE_MIN,
-) -> pd.DataFrame:
-    """A row a ``threshold``, the highest first, with ``false_alarms_per_day`` and the share ``caught``."""
-    return AlarmScorer(predictions, timelines, risk_column, silence_min).curve()
-
-
-def last_within(false_alarms_per_day: np.ndarray, limit: float) -> int:
-    """The last row of a curve before it first passes the limit.
-
-    A lower threshold can give fewer false alarms, when an earlier true alarm silences a false one. Such a
-    dip is luck, so the rows after the first excess are never chosen.
-    """
-    return int((np.maximum.accumulate(false_alarms_per_day)[1:] <= limit).sum())
+#: The scores that are read off the curve, each at its rate of false alarms a day.
+RATES = {"caught_at_2_per_day": 2.0}
+NAMES = (*RATES, "caught", "false_alarms_per_day", "median_lead_min")
+CURVE_POINTS = 64
 
 
 class AlarmScorer:
-    """Scores one side's alarms under any weighting of the records. An undefined score is NaN.
+    """Scores the alarms of several models in every resample, on the cases that the bootstrap draws.
 
-    Cases with no risk are left out. Those with no label can sound and catch, but are never false and add no
-    time. ``alarm_column`` names the alarms at the stored threshold.
+    Cases with no label can sound and catch, but are never false and add no time.
+
+    Args:
+        risks: For each model ``(cases,)``, in the order of the episodes' clock, like ``label``.
 
     Attributes:
-        subjects: The subject of each record, in the order that weights take.
-        lead_min: How long before each episode that counts the first of those alarms caught it; else NaN.
+        episodes: Those that count.
     """
 
     def __init__(
         self,
-        predictions: pd.DataFrame,
-        timelines: Mapping[str, Timeline],
-        risk_column: str,
+        bootstrap: Bootstrap,
+        episodes: Episodes,
+        label: np.ndarray,
+        risks: list[np.ndarray],
         silence_min: float,
-        alarm_column: str | None = None,
     ) -> None:
-        cases = predictions[predictions[risk_column].notna()]
-        times = CaseTimes(cases["record"], cases["t0_s"])
-        cases = cases.iloc[times.order]
-        label, risk = cases["label"].to_numpy(), cases[risk_column].to_numpy(float)
-        self.subjects = cases["subject"].to_numpy()[times.starts]
-        self._days = np.add.reduceat(label != UNKNOWN, times.starts) * times.spacing_s / DAY_S
-        self._record, stretch, lead_min = times.before([timelines[name].onsets_s for name in times.names])
+        counted, device = bootstrap.drawn, bootstrap.device
+        self._bootstrap, self._silence_min = bootstrap, silence_min
+        self.episodes = episodes = episodes.within_reach(counted)
+        self._risks = np.stack(risks)
+        self._risks[:, ~counted] = np.nan
+        self._grids = np.stack([threshold_grid(risk) for risk in self._risks])
+        self._negative = counted & (label == 0)
+        self._days = bootstrap.total(bootstrap.scored) * episodes.times.spacing_s(counted) / DAY_S
+        self._episode_count = bootstrap.total(episodes.first)
+        self._episode_subject = upload(bootstrap.subject[episodes.first], device).long()
 
-        def judge(alarm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """For each row of alarms, every record's false ones and every episode's lead time."""
-            leads = np.where(alarm[:, stretch], lead_min, np.nan)
-            false = np.add.reduceat(alarm & (label == 0), times.starts, axis=1)
-            return false, np.fmax.reduce(leads, axis=-1, initial=np.nan)
+    def scores(self, alarms: np.ndarray) -> list[Scores]:
+        """Each model's, given the ``alarms`` at its stored threshold: ``(models, cases)``."""
+        caught_at = self._caught_at_rates()
+        return [
+            {name: caught[model] for name, caught in caught_at.items()} | self._stored_scores(alarm)
+            for model, alarm in enumerate(alarms)
+        ]
 
-        self._thresholds = _thresholds(risk)
-        tiles = np.array_split(self._thresholds, math.ceil(len(self._thresholds) / max(TILE // len(risk), 1)))
-        false, leads = zip(
-            *(judge(times.alarms(risk >= tile[:, None], silence_min)) for tile in tiles), strict=True
+    def curves(self) -> list[dict[str, np.ndarray]]:
+        """Each model's ``false_alarms_per_day`` and share ``caught`` at a falling ``threshold``."""
+        distinct = [np.unique(grid)[::-1] for grid in self._grids]
+        shown = np.stack(
+            [own[np.linspace(0, len(own) - 1, CURVE_POINTS).round().astype(int)] for own in distinct]
         )
-        self._false, self._caught = np.concatenate(false).astype(float), np.isfinite(np.concatenate(leads))
-        stored = cases[alarm_column].to_numpy() == 1 if alarm_column else np.zeros(len(cases), dtype=bool)
-        self._stored_false, self.lead_min = (rows[0] for rows in judge(stored[None]))
+        false, caught = torch.stack(self._rates(shown, slice(1)))[:, :, 0].cpu().numpy()
+        curves = {"threshold": shown, "false_alarms_per_day": false, "caught": caught}
+        new = np.diff(shown, prepend=np.inf) != 0
+        return [{name: rows[model, own] for name, rows in curves.items()} for model, own in enumerate(new)]
 
-    def curve(self) -> pd.DataFrame:
-        false, caught = self._rates(self._false, self._caught, np.ones(len(self.subjects)))
-        return pd.DataFrame({"threshold": self._thresholds, "false_alarms_per_day": false, "caught": caught})
+    def lead_min(self, alarm: np.ndarray) -> np.ndarray:
+        """How long before each episode that counts the first of these alarms caught it; else NaN."""
+        return self.episodes.lead_min(alarm & self._bootstrap.drawn)
 
-    def __call__(self, weight: np.ndarray) -> dict[str, float]:
-        """The scores when each record counts a whole number of times."""
-        false, caught = self._rates(self._false, self._caught, weight)
-        found = np.isfinite(self.lead_min)
-        stored_false, stored_caught = self._rates(self._stored_false, found, weight)
-        leads = self.lead_min[found].repeat(weight[self._record[found]].astype(int))
+    def _caught_at_rates(self) -> Scores:
+        """The share caught at each of ``RATES``: ``(models, resamples)``."""
+        parts = []
+        for thresholds in stages(self._grids):
+            parts.append(torch.stack(self._rates(thresholds, slice(None))))
+            false, caught = torch.cat(parts, -1)
+            if all_passed(false, max(RATES.values())):
+                break
+        caught = caught.where(false.isfinite(), torch.nan)
         return {
-            "caught_at_2_per_day": math.nan if np.isnan(false[0]) else float(caught[last_within(false, 2)]),
-            "caught": float(stored_caught),
-            "false_alarms_per_day": float(stored_false),
-            "median_lead_min": float(np.median(leads)) if len(leads) else math.nan,
+            name: caught.gather(-1, last_within(false, rate)[..., None])[..., 0]
+            for name, rate in RATES.items()
         }
 
-    def _rates(self, false: np.ndarray, caught: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
-        days, episodes = self._days @ weight, weight[self._record]
-        return false @ weight / (days or np.nan), caught @ episodes / (episodes.sum() or np.nan)
+    def _rates(self, thresholds: np.ndarray, resamples: slice) -> tuple[Tensor, Tensor]:
+        """False alarms a day, and the share of episodes caught: ``(models, resamples, thresholds)``."""
+        weights, device = self._bootstrap.weights[resamples], self._bootstrap.device
+        negative, subject, first, stop = (
+            upload(array, device)
+            for array in (self._negative, self._bootstrap.subject, self.episodes.first, self.episodes.stop)
+        )
+        false = weights.new_zeros(thresholds.size, weights.shape[1])
+        # An alarm catches a range of episodes. It adds 1 at the range's start, and takes it off at its end.
+        steps = torch.zeros(thresholds.size, len(self.episodes) + 1, dtype=torch.int32, device=device)
+        one = steps.new_ones(())
+        for row, case in self.episodes.times.alarms(self._risks, thresholds, self._silence_min, device):
+            false.index_put_((row, subject[case].long()), negative[case].double(), accumulate=True)
+            steps.index_put_((row, torch.searchsorted(stop, case, right=True)), one, accumulate=True)
+            steps.index_put_((row, torch.searchsorted(first, case, right=True)), -one, accumulate=True)
+        found = steps.cumsum_(1)[:, :-1] > 0
+        caught = torch.zeros_like(false).index_add_(1, self._episode_subject, found.double())
+        return (
+            ratio(weights @ false.view(*thresholds.shape, -1).mT, self._days[resamples, None]),
+            ratio(weights @ caught.view(*thresholds.shape, -1).mT, self._episode_count[resamples, None]),
+        )
+
+    def _stored_scores(self, alarm: np.ndarray) -> Scores:
+        bootstrap, lead_min = self._bootstrap, self.lead_min(alarm)
+        shortest_first = lead_min.argsort()[: np.isfinite(lead_min).sum()]
+        cases = self.episodes.first[shortest_first]
+        counts = bootstrap.weights[:, upload(bootstrap.subject[cases], bootstrap.device).long()]
+        return {
+            "caught": ratio(counts.sum(1), self._episode_count),
+            "false_alarms_per_day": ratio(bootstrap.total(alarm & self._negative), self._days),
+            "median_lead_min": _median(lead_min[shortest_first], counts),
+        }
 
 
-def _thresholds(risk: np.ndarray) -> np.ndarray:
-    """Falling thresholds, the first above every risk. They crowd at the top, where alarms are rare."""
-    levels = np.sort(risk)[::-1]
-    if len(levels) > THRESHOLDS:
-        levels = levels[np.rint(np.linspace(0, 1, THRESHOLDS) ** 3 * (len(levels) - 1)).astype(int)]
-    return np.r_[np.nextafter(np.float32(levels[0]), np.float32(np.inf)), np.unique(levels)[::-1]]
+def _median(rising: np.ndarray, counts: Tensor) -> Tensor:
+    """The median when each value is repeated by a row of ``counts``; NaN where none is left."""
+    total = counts.sum(1, keepdim=True)
+    middle = torch.cat([(total - 1) // 2, total // 2], 1).clamp(min=0)
+    at = torch.searchsorted(counts.cumsum(1).contiguous(), middle, right=True)
+    return upload(np.append(rising, np.nan), counts.device)[at].mean(1)

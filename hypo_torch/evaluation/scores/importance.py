@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
@@ -40,7 +39,9 @@ def permutation_importance(
     names, member = np.unique([family(column) for column in table.columns], return_inverse=True)
     rng = np.random.default_rng(seed)
     rows = _balanced_sample(table, max(ROWS // len(names), MIN_CASES), rng)
-    sample = replace(table, hindsight=None)[rows]
+    sample = replace(
+        table, cases=table.cases.iloc[rows], values=table.values[rows], hindsight=None, copies=None
+    )
     positive = sample.label == 1
     if models[0].learner is None or positive.all() or not positive.any():
         return pd.DataFrame(columns=["family", "columns", "auroc_drop", "cases"])
@@ -64,15 +65,14 @@ def permutation_importance(
 
 def _balanced_sample(table: CaseTable, size: int, rng: np.random.Generator) -> np.ndarray:
     """Up to half positive cases: AUROC does not depend on prevalence, and its error on the rarer class."""
-    positives, others = (
-        rng.permutation(np.flatnonzero(table.labelled & side))
-        for side in (table.label == 1, table.label != 1)
-    )
+    labelled, positive = table.labelled, table.label == 1
+    positives, others = (rng.permutation(np.flatnonzero(labelled & side)) for side in (positive, ~positive))
     positives = positives[: max(size // 2, size - len(others))]
     return np.r_[positives, others[: size - len(positives)]]
 
 
 def _auroc(positive: np.ndarray, risk: np.ndarray) -> np.ndarray:
     """Along the last axis, by the Mann-Whitney identity."""
-    mean_rank = rankdata(risk, axis=-1)[..., positive].mean(-1)
+    ranks = pd.DataFrame(risk.reshape(-1, len(positive))).rank(axis=1).to_numpy().reshape(risk.shape)
+    mean_rank = ranks[..., positive].mean(-1)
     return (mean_rank - (positive.sum() + 1) / 2) / (~positive).sum()

@@ -1,100 +1,46 @@
 """Scores of a model and of the baseline on the same cases, with intervals by bootstrap over subjects."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import torch
 
-from hypo_torch.bedside.alarms import with_alarms
-from hypo_torch.evaluation.scores.alarms import AlarmScorer
+from hypo_torch.bedside.alarms import CaseTimes
+from hypo_torch.evaluation.scores.alarms import NAMES, AlarmScorer
+from hypo_torch.evaluation.scores.bootstrap import Bootstrap, Scores
 from hypo_torch.evaluation.scores.calibration import Calibration
-from hypo_torch.features.table import CaseTable, Timeline
+from hypo_torch.evaluation.scores.calls import call_scores, confusion
+from hypo_torch.evaluation.scores.episodes import Episodes
+from hypo_torch.evaluation.scores.ranking import ranking_scores
+from hypo_torch.features.table import CaseTable
 from hypo_torch.tasks.ahe import SILENCE_MIN
 from hypo_torch.tasks.task import UNKNOWN
 
-#: Where each side's columns are found in a table of predictions.
-SIDES = {"model": "", "baseline": "baseline_"}
-RESAMPLES = 1000
-#: Large cohorts get fewer resamples, so that scoring takes seconds. This many cases times resamples.
-MAX_RESAMPLED_CASES = 25_000_000
 #: Above this MAP nobody is worried yet, so a warning is news.
 NEWS_MMHG = 70
-CURVE_POINTS = 64
-NO_ALARMS = dict.fromkeys(
-    ("caught_at_2_per_day", "caught", "false_alarms_per_day", "median_lead_min"), math.nan
-)
-
-Scores = dict[str, float]
 
 
-class Scorer:
-    """Scores one side's predictions under any weighting of the cases. An undefined score is NaN."""
+class Side(NamedTuple):
+    """Where the columns of the model or of the baseline are found in a table of predictions."""
 
-    def __init__(self, label: np.ndarray, risk: np.ndarray, predicted: np.ndarray) -> None:
-        levels, self._rank = np.unique(-risk, return_inverse=True)
-        self._levels = len(levels)
-        self._positive, called = label == 1, predicted == 1
-        marks = [label == predicted, self._positive & called, ~self._positive & ~called, called]
-        self._marks = np.array(marks, dtype=float)
-
-    def curve(self, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weight of the positive and of the other cases at each level of risk, the highest first."""
-        hits = np.bincount(self._rank, weight * self._positive, self._levels)
-        return hits, np.bincount(self._rank, weight, self._levels) - hits
-
-    def __call__(self, weight: np.ndarray) -> Scores:
-        hits, others = self.curve(weight)
-        positives, negatives, found = hits.sum(), others.sum(), hits.cumsum()
-        correct, true_calls, true_passes, calls = self._marks @ weight
-        precision = found / (found + others.cumsum()).clip(min=1e-12)
-        return {
-            "auroc": _ratio(others @ (found - hits / 2), positives * negatives),
-            "auprc": _ratio(hits @ precision, positives * (negatives > 0)),
-            "accuracy": _ratio(correct, positives + negatives),
-            "sensitivity": _ratio(true_calls, positives),
-            "specificity": _ratio(true_passes, negatives),
-            "ppv": _ratio(true_calls, calls),
-        }
+    risk: str
+    predicted: str
+    probability: str
 
 
-def scored_cases(predictions: pd.DataFrame) -> pd.DataFrame:
-    return predictions[(predictions["label"] != UNKNOWN) & predictions["risk"].notna()]
+SIDES = {
+    "model": Side("risk", "predicted", "risk"),
+    # The baseline ranks on a fixed scale that is no probability, and would lose unfairly on it.
+    "baseline": Side("baseline_risk", "baseline_predicted", "baseline_calibrated_risk"),
+}
 
 
-class Side:
-    """Every score of the model or of the baseline, under any weighting of the ``subjects``.
-
-    ``timelines`` is None where alarms cannot be counted.
-    """
-
-    def __init__(
-        self,
-        predictions: pd.DataFrame,
-        prefix: str,
-        subjects: pd.Index,
-        timelines: Mapping[str, Timeline] | None,
-        silence_min: float,
-    ) -> None:
-        cases = scored_cases(predictions)
-        label, risk, predicted = (
-            cases[name].to_numpy() for name in ("label", f"{prefix}risk", f"{prefix}predicted")
-        )
-        # The baseline ranks on a fixed scale that is no probability, and would lose unfairly on it.
-        probability = cases["baseline_calibrated_risk" if prefix else "risk"].to_numpy(float)
-        self.correct = int((label == predicted).sum())
-        self._subject = subjects.get_indexer(cases["subject"])
-        self._scorer = Scorer(label, risk, predicted)
-        self.calibration = Calibration(label == 1, probability, self._subject, len(subjects))
-        self.alarms = None
-        if timelines is not None and len(cases):
-            self.alarms = AlarmScorer(predictions, timelines, f"{prefix}risk", silence_min, f"{prefix}alarm")
-            self._record_subject = subjects.get_indexer(self.alarms.subjects)
-
-    def __call__(self, weight: np.ndarray) -> Scores:
-        alarms = self.alarms(weight[self._record_subject]) if self.alarms else NO_ALARMS
-        return self._scorer(weight[self._subject]) | self.calibration(weight) | alarms
+def is_scored(predictions: pd.DataFrame) -> np.ndarray:
+    return ((predictions["label"] != UNKNOWN) & predictions["risk"].notna()).to_numpy()
 
 
 def summarise(
@@ -105,82 +51,116 @@ def summarise(
     device: str = "cpu",
 ) -> dict[str, Any]:
     """The content of ``metrics.json``, from the predictions for the cases of ``table``."""
-    timelines = table.timelines if table.continuous else None
-    if table.continuous:
-        predictions = with_alarms(predictions, silence_min)
-    metrics, sides = _compare(predictions, timelines, seed, silence_min)
-    cases = scored_cases(predictions)
-    if cases["label"].max() > 1:
-        labels = range(cases["label"].max() + 1)
-        counts = pd.crosstab(cases["label"], cases["predicted"])
-        metrics["confusion"] = counts.reindex(index=labels, columns=labels, fill_value=0).to_numpy().tolist()
-    alarms = {name: side.alarms for name, side in sides.items() if side.alarms}
-    news = predictions[predictions["map_mmhg"] > NEWS_MMHG]
-    return metrics | {
-        "calibration": {name: side.calibration.bins().to_dict("list") for name, side in sides.items()},
-        "alarm_curve": {name: _thinned(own.curve()) for name, own in alarms.items()} or None,
-        "lead_times_min": {name: _caught(own.lead_min) for name, own in alarms.items()} or None,
-        "map_above_70": _compare(news, timelines, seed, silence_min)[0],
-    }
+    cases = Cases.of(predictions, table, silence_min, device)
+    metrics = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
+    groups = {"map_above_70": cases["map_mmhg"] > NEWS_MMHG}
+    return metrics | {name: Group(cases, own, seed, device).summary() for name, own in groups.items()}
 
 
-def _compare(
-    predictions: pd.DataFrame, timelines: Mapping[str, Timeline] | None, seed: int, silence_min: float
-) -> tuple[dict[str, Any], dict[str, Side]]:
-    """Counts, both sides' scores, their difference, and an interval for each."""
-    cases = scored_cases(predictions)
-    # A subject with no label at all can still have an episode to catch.
-    drawn = cases if timelines is None else predictions[predictions["risk"].notna()]
-    subjects = pd.Index(drawn["subject"].unique())
-    sides = {
-        name: Side(predictions, prefix, subjects, timelines, silence_min) for name, prefix in SIDES.items()
-    }
+@dataclass(frozen=True)
+class Cases:
+    """What all groups share. ``episodes`` is None where alarms cannot be counted.
 
-    def compare(count: np.ndarray) -> dict[str, Scores]:
-        """The scores when each subject counts so many times."""
-        scores = {name: side(count.astype(float)) for name, side in sides.items()}
-        return scores | {
-            "difference": {name: value - scores["baseline"][name] for name, value in scores["model"].items()}
+    Attributes:
+        subject: A number for each case's.
+        alarms: Those of each side at its stored threshold, ``(sides, cases)``.
+    """
+
+    predictions: pd.DataFrame
+    subject: np.ndarray
+    episodes: Episodes | None
+    alarms: np.ndarray
+    silence_min: float
+
+    @classmethod
+    def of(cls, predictions: pd.DataFrame, table: CaseTable, silence_min: float, device: str) -> Self:
+        episodes, alarms = None, np.zeros((len(SIDES), len(predictions)), dtype=bool)
+        if table.continuous:
+            times = CaseTimes(predictions)
+            predictions, episodes = predictions.iloc[times.order], Episodes.of(times, table.timelines)
+            called = np.stack([predictions[side.predicted] == 1 for side in SIDES.values()])
+            alarms = times.sounded(called, silence_min, device)
+        subject = pd.factorize(predictions["subject"])[0].astype(np.int32)
+        return cls(predictions, subject, episodes, alarms, silence_min)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.predictions[column].to_numpy()
+
+
+class Group:
+    """The scores on some of the cases. It has its own resamples, days and episodes."""
+
+    def __init__(self, cases: Cases, member: np.ndarray, seed: int, device: str) -> None:
+        self._cases, self._members = cases, int(member.sum())
+        self._scored = scored = member & is_scored(cases.predictions)
+        # A subject with no label at all can still have an episode to catch.
+        drawn = scored if cases.episodes is None else member & ~np.isnan(cases["risk"])
+        self._bootstrap = bootstrap = Bootstrap(cases.subject, drawn, scored, seed, device)
+        self._positive = cases["label"] == 1
+        self._calibrations = {
+            name: Calibration(bootstrap, self._positive, cases[side.probability])
+            for name, side in SIDES.items()
+        }
+        self._alarms = None
+        if cases.episodes is not None and scored.any():
+            risks = [cases[side.risk] for side in SIDES.values()]
+            self._alarms = AlarmScorer(bootstrap, cases.episodes, cases["label"], risks, cases.silence_min)
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, both sides' scores, their difference, and an interval for each."""
+        cases, scored, scores = self._cases, self._scored, self._scores()
+        model, baseline = torch.stack([torch.stack(list(own.values())) for own in scores]).cpu().numpy()
+        metrics: dict[str, Any] = {}
+        intervals = {}
+        for name, rows in {"model": model, "baseline": baseline, "difference": model - baseline}.items():
+            metrics[name] = dict(zip(scores[0], _defined(rows[:, 0]), strict=True))
+            intervals[name] = dict(zip(scores[0], map(_interval, rows[:, 1:]), strict=True))
+        for name, side in SIDES.items():
+            metrics[name]["correct"] = int((scored & (cases["label"] == cases[side.predicted])).sum())
+        return metrics | {
+            "intervals": intervals,
+            "cases": int(scored.sum()),
+            "positives": int((scored & self._positive).sum()),
+            "subjects": int((self._bootstrap.cases_each > 0).sum()),
+            "episodes": len(self._alarms.episodes) if self._alarms else None,
+            "unscored_cases": self._members - int(scored.sum()),
         }
 
-    resamples = int(np.clip(MAX_RESAMPLED_CASES // max(len(cases), 1), 200, RESAMPLES))
-    draws = np.random.default_rng(seed).integers(len(subjects), size=(resamples, len(subjects)))
-    resampled = [compare(np.bincount(draw, minlength=len(subjects))) for draw in draws]
-    metrics: dict[str, Any] = {
-        name: _defined(scores) for name, scores in compare(np.ones(len(subjects))).items()
-    }
-    intervals = {name: _intervals(pd.DataFrame([scores[name] for scores in resampled])) for name in metrics}
-    for name, side in sides.items():
-        metrics[name]["correct"] = side.correct
-    alarms = sides["model"].alarms
-    return metrics | {
-        "intervals": intervals,
-        "cases": len(cases),
-        "positives": int((cases["label"] == 1).sum()),
-        "subjects": cases["subject"].nunique(),
-        "episodes": len(alarms.lead_min) if alarms else None,
-        "unscored_cases": len(predictions) - len(cases),
-    }, sides
+    def in_detail(self) -> dict[str, Any]:
+        """The summary, and what curves are drawn from."""
+        metrics, label = self.summary(), self._cases["label"][self._scored]
+        if label.max(initial=0) > 1:
+            metrics["confusion"] = confusion(label, self._cases["predicted"][self._scored])
+        metrics["calibration"] = {name: own.bins() for name, own in self._calibrations.items()}
+        if self._alarms is None:
+            return metrics | {"alarm_curve": None, "lead_times_min": None}
+        curves = ({name: _defined(own) for name, own in curve.items()} for curve in self._alarms.curves())
+        leads = (
+            np.sort(own[np.isfinite(own)]).tolist() for own in map(self._alarms.lead_min, self._cases.alarms)
+        )
+        return metrics | {
+            "alarm_curve": dict(zip(SIDES, curves, strict=True)),
+            "lead_times_min": dict(zip(SIDES, leads, strict=True)),
+        }
+
+    def _scores(self) -> list[Scores]:
+        cases, bootstrap = self._cases, self._bootstrap
+        undefined = dict.fromkeys(NAMES, bootstrap.weights.new_full((len(bootstrap.weights),), math.nan))
+        alarms = self._alarms.scores(cases.alarms) if self._alarms else [undefined] * len(SIDES)
+        return [
+            ranking_scores(bootstrap, self._positive, cases[side.risk])
+            | call_scores(bootstrap, cases["label"], cases[side.predicted])
+            | self._calibrations[name].scores()
+            | own
+            for (name, side), own in zip(SIDES.items(), alarms, strict=True)
+        ]
 
 
-def _thinned(curve: pd.DataFrame) -> dict[str, list[float | None]]:
-    rows = np.unique(np.linspace(0, len(curve) - 1, CURVE_POINTS).round().astype(int))
-    return {name: list(_defined(curve[name].iloc[rows].to_dict()).values()) for name in curve}
+def _interval(resampled: np.ndarray) -> list[float] | None:
+    """The middle 95% of the resamples in which a score is defined."""
+    defined = resampled[~np.isnan(resampled)]
+    return np.quantile(defined, [0.025, 0.975]).tolist() if len(defined) else None
 
 
-def _caught(lead_min: np.ndarray) -> list[float]:
-    return sorted(lead_min[np.isfinite(lead_min)].tolist())
-
-
-def _intervals(resampled: pd.DataFrame) -> dict[str, list[float] | None]:
-    """The middle 95% of each score."""
-    bounds = resampled.quantile([0.025, 0.975])
-    return {name: None if bounds[name].isna().any() else bounds[name].tolist() for name in bounds}
-
-
-def _defined(scores: Mapping[str, float]) -> dict[str, float | None]:
-    return {name: None if math.isnan(value) else value for name, value in scores.items()}
-
-
-def _ratio(part: float, whole: float) -> float:
-    return float(part / whole) if whole else math.nan
+def _defined(scores: Iterable[float]) -> list[float | None]:
+    return [None if math.isnan(value) else float(value) for value in scores]

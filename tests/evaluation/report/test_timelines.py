@@ -11,13 +11,13 @@ def timelines(**alarm_min):
     """Stays with an episode from minute 240, and one alarm each."""
     minute, map_mmhg = np.arange(60, 240, 5), np.repeat([80.0, 50.0, 80.0], [243, 60, 60])
     cases = pd.concat(
-        pd.DataFrame(
-            {"record": name, "t0_s": 60.0 * minute, "label": 1 * (minute > 180), "threshold": 0.5}
-        ).assign(alarm=minute == at, risk=(0.1 + (minute == at)) * at / 300)
+        pd.DataFrame({"record": name, "t0_s": 60.0 * minute, "label": 1 * (minute > 180)}).assign(
+            alarm=minute == at, risk=(0.1 + (minute == at)) * at / 300
+        )
         for name, at in alarm_min.items()
     )
     stays = dict.fromkeys(alarm_min, Timeline(map_mmhg, np.array([240 * 60.0])))
-    return Timelines(cases, CaseTable(cases, np.empty(0), (), True, stays), Ahe(), simulated=False)
+    return Timelines(cases, [0.5], CaseTable(cases, np.empty(0), (), True, stays), Ahe(), simulated=False)
 
 
 def test_only_an_alarm_10_to_60_minutes_ahead_catches_an_episode():

@@ -1,16 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+import torch
+from sklearn.metrics import roc_curve
 
 from hypo_torch import HypoError
-from hypo_torch.bedside.alarms import raise_alarms
+from hypo_torch.bedside import alarms
+from hypo_torch.bedside.alarms import with_alarms
 from hypo_torch.evaluation.folds.thresholds import fit_thresholds
-from hypo_torch.evaluation.scores.alarms import alarm_curve, last_within
+from hypo_torch.evaluation.scores import bootstrap
+from hypo_torch.evaluation.scores.grid import last_within, threshold_grid
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.models.settings import Decision
+from tests.launches import count_launches
 
 
 def day_of(risks, onsets_min):
@@ -25,10 +30,73 @@ def day_of(risks, onsets_min):
     return CaseTable(cases, np.zeros((len(cases), 0)), (), True, timelines)
 
 
+def ward_of(seed, cases=150, digits=1):
+    """Four records of three subjects, in no order, with gaps, ties, and cases with no risk or no label."""
+    rng = np.random.default_rng(seed)
+    risk = (rng.random(4 * cases) ** 3).round(digits) + rng.choice([0, np.nan], 4 * cases, p=[0.9, 0.1])
+    frame = pd.DataFrame(
+        {
+            "record": np.repeat(list("dbca"), cases),
+            "subject": np.repeat(list("xyzx"), cases),
+            "t0_s": 300.0 * rng.choice([1, 1, 1, 1, 2, 9], (4, cases)).cumsum(1).ravel(),
+            "label": rng.integers(-1, 2, 4 * cases),
+            "map_mmhg": rng.uniform(60, 90, 4 * cases),
+            "risk": risk,
+            "predicted": risk >= 0.7,
+            "baseline_risk": 1 - risk,
+            "baseline_predicted": risk <= 0.1,
+            "baseline_calibrated_risk": risk,
+        }
+    ).sample(frac=1, random_state=seed, ignore_index=True)
+    timelines = {name: Timeline(np.empty(0), 60.0 * rng.integers(0, 14 * cases, 6)) for name in "abcd"}
+    return CaseTable(frame, np.zeros((len(frame), 0)), (), True, timelines)
+
+
+def in_turn(cases):
+    return list(cases.dropna(subset="risk").sort_values("t0_s").itertuples())
+
+
+def plain_alarms(cases, threshold, silence_min):
+    last_s, sounded = {}, []
+    for case in cases:
+        if case.risk >= threshold and case.t0_s > last_s.get(case.record, -np.inf) + 60 * silence_min:
+            last_s[case.record] = case.t0_s
+            sounded.append(case)
+    return sounded
+
+
+def plain_scores(cases, timelines, sounded, weight):
+    """False alarms a day, the share caught and the median lead, when each subject counts so many times."""
+    leads = [
+        max((onset_s - case.t0_s for case in in_time if case in sounded), default=np.nan) / 60
+        for name, timeline in timelines.items()
+        for onset_s in timeline.onsets_s
+        if (in_time := [case for case in cases if case.record == name and 600 <= onset_s - case.t0_s <= 3600])
+        for _ in range(weight[in_time[0].subject])
+    ]
+    days = sum(weight[case.subject] for case in cases if case.label >= 0) / 288
+    false = sum(weight[case.subject] for case in sounded if case.label == 0)
+    return false / days, np.isfinite(leads).mean(), pd.Series(leads).median()
+
+
+def last_before_excess(rates, limit):
+    return next((row - 1 for row, rate in enumerate(rates) if rate > limit), -1)
+
+
 def test_the_silence_includes_its_last_minute_and_is_the_records_own():
-    alarm = raise_alarms(list("aaaabb"), [0, 1800, 2100, 2400, 0, 300], [0.5, 1, 1, 1, np.nan, 1], 0.5)
-    assert alarm.tolist() == [True, False, True, False, False, True]
-    assert raise_alarms([], [], [], 0.5).shape == (0,)
+    cases = pd.DataFrame({"record": list("aaaabb"), "t0_s": [0, 1800, 2100, 2400, 0, 300]})
+    cases = cases.assign(predicted=[1, 1, 1, 1, np.nan, 1], baseline_predicted=0)
+    assert with_alarms(cases)["alarm"].tolist() == [1, 0, 1, 0, 0, 1]
+    assert with_alarms(cases, 1e300)["alarm"].tolist() == [1, 0, 0, 0, 0, 1]
+    assert with_alarms(cases[:0]).empty
+
+
+@pytest.mark.parametrize("count", [*range(1, 20), 224, 225, 226])
+def test_an_unbroken_risk_sounds_every_35_minutes(count):
+    cases = pd.DataFrame(
+        {"record": "a", "t0_s": 300 * np.arange(count), "predicted": 1, "baseline_predicted": 0}
+    )
+    assert np.flatnonzero(with_alarms(cases)["alarm"]).tolist() == list(range(0, count, 7))
 
 
 def test_a_day_worked_out_by_hand():
@@ -67,7 +135,7 @@ def test_a_stay_with_no_episode_has_false_alarms_and_no_share_caught():
 
 
 def test_a_dip_in_false_alarms_past_the_limit_is_not_chosen():
-    assert last_within(np.array([0, 1, 2, 3, 2, 4]), 2) == 2
+    assert last_within(torch.tensor([0, 1, 2, 3, 2, 4]), 2) == 2
 
 
 @pytest.mark.parametrize("name", ["false_alarms_per_day", "silence_min"])
@@ -76,26 +144,86 @@ def test_negative_settings_are_refused(name):
         Decision(**{name: -1})
 
 
-@given(st.integers(0, 1000), st.sampled_from([0, 12, 30]))
+@pytest.mark.parametrize(("seed", "silence_min"), list(enumerate([0, 12, 30, 30, 200])))
 def test_the_curve_agrees_with_a_plain_loop(seed, silence_min):
-    rng = np.random.default_rng(seed)
-    cases = pd.DataFrame({"record": np.repeat(list("abc"), 40), "t0_s": np.tile(np.arange(40) * 300.0, 3)})
-    risk = rng.choice([np.nan, 0.1, 0.1, 0.1, 0.4, 0.7, 0.9], 120)
-    cases = cases.assign(subject="one", risk=risk, label=rng.integers(-1, 2, 120))
-    timelines = {name: Timeline(np.empty(0), 60.0 * np.r_[100, rng.integers(0, 300, 2)]) for name in "abc"}
-    known = list(cases.dropna().itertuples())
-    stretches = [
-        {case for case in known if case.record == name and 600 <= onset_s - case.t0_s <= 3600}
-        for name, timeline in timelines.items()
-        for onset_s in timeline.onsets_s
+    table = ward_of(seed)
+    cases, curve = in_turn(table.cases), summarise(table.cases, table, 0, silence_min)["alarm_curve"]["model"]
+    assert curve["threshold"][-1] == 0
+    for threshold, *rates in zip(*curve.values(), strict=True):
+        sounded = set(plain_alarms(cases, threshold, silence_min))
+        assert rates == pytest.approx(
+            plain_scores(cases, table.timelines, sounded, dict.fromkeys("xyz", 1))[:2]
+        )
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_groups_intervals_agree_with_a_plain_loop(seed, monkeypatch):
+    monkeypatch.setattr(bootstrap, "MAX_RESAMPLES", 8)
+    table = ward_of(seed, cases=60, digits=2)
+    frame = table.cases.sort_values("record", key=lambda own: own.map("dbca".index), kind="stable")
+    stored = {case.Index for case in plain_alarms(in_turn(frame), 0.7, 30)}
+    cases = in_turn(frame[frame["map_mmhg"] > 70])
+    sounded = [
+        set(plain_alarms(cases, level, 30)) for level in [2, *sorted({case.risk for case in cases})[::-1]]
     ]
-    days = sum(case.label >= 0 for case in known) / 288
-    curve = alarm_curve(cases.sample(frac=1, random_state=seed), timelines, "risk", silence_min)
-    for threshold, false_per_day, caught in curve.to_numpy():
-        last_s, alarms = {}, set()
-        for case in known:
-            if case.risk >= threshold and case.t0_s > last_s.get(case.record, -np.inf) + 60 * silence_min:
-                last_s[case.record] = case.t0_s
-                alarms.add(case)
-        assert false_per_day == pytest.approx(sum(case.label == 0 for case in alarms) / days)
-        assert caught == pytest.approx(np.mean([bool(own & alarms) for own in stretches if own]))
+    rows = []
+    for draw in np.random.default_rng(seed).integers(3, size=(8, 3)):
+        weight = dict(zip("xyz", np.bincount(draw, minlength=3), strict=True))
+        days = sum(weight[case.subject] for case in cases if case.label >= 0) / 288
+        rates = [sum(weight[case.subject] for case in own if case.label == 0) / days for own in sounded]
+        at_rate, at_threshold = (
+            plain_scores(cases, table.timelines, own, weight)
+            for own in (
+                sounded[last_before_excess(rates, 2)],
+                {case for case in cases if case.Index in stored},
+            )
+        )
+        rows.append([at_rate[1], *at_threshold])
+    intervals = summarise(frame, table, seed)["map_above_70"]["intervals"]["model"]
+    names = "caught_at_2_per_day", "false_alarms_per_day", "caught", "median_lead_min"
+    np.testing.assert_allclose([intervals[name] for name in names], np.nanquantile(rows, [0.025, 0.975], 0).T)
+
+
+@pytest.mark.parametrize(("limit", "dtype"), [(0, "f8"), (2, "f4"), (9, "f8"), (15, "f4"), (500, "f8")])
+def test_each_threshold_is_that_of_a_plain_loop_over_the_models_own_cases(limit, dtype):
+    table = ward_of(limit, digits=5)
+    frame = table.cases.astype({"risk": dtype})
+    # The last model's cases lie 10 minutes apart, so each stands for twice the time.
+    owns = [frame["subject"] != "x", frame["label"] >= 0, frame["t0_s"] % 600 == 0]
+    expected = []
+    for own, step_min in zip(owns, (5, 5, 10), strict=True):
+        cases, grid = in_turn(frame[own]), threshold_grid(frame["risk"][own].to_numpy())
+        days = sum(case.label >= 0 for case in cases) * step_min / 1440
+        rates = (sum(case.label == 0 for case in plain_alarms(cases, level, 30)) / days for level in grid)
+        expected.append(grid[last_before_excess(rates, limit)])
+    risks = np.stack([frame["risk"].where(own) for own in owns])
+    assert fit_thresholds(table, risks, Decision(false_alarms_per_day=limit)) == expected
+
+
+def test_listed_cases_get_the_threshold_of_youdens_index():
+    table = replace(ward_of(0, digits=2), continuous=False)
+    cases = table.cases.dropna()
+    false_rate, true_rate, levels = roc_curve(cases["label"] == 1, cases["risk"], drop_intermediate=False)
+    best = np.argmax(true_rate - false_rate)
+    assert fit_thresholds(table, table.cases["risk"].to_numpy()[None], Decision()) == [
+        levels[best : best + 2].mean()
+    ]
+
+
+def test_neither_tiles_nor_categories_nor_the_device_change_a_result(monkeypatch):
+    def results(table, device):
+        risks = table.cases[["risk", "baseline_risk"]].to_numpy().T
+        return fit_thresholds(table, risks, Decision(), device), summarise(table.cases, table, device=device)
+
+    table = ward_of(0, digits=5)
+    expected = results(table, "cpu")
+    with count_launches() as counted:
+        assert results(table, "cuda") == expected
+    assert counted.launches < 2000, counted.launches_by_line.most_common(5)
+    assert counted.waits < 60, counted.waits_by_line.most_common(5)
+
+    monkeypatch.setattr(alarms, "TILE", 5000)
+    monkeypatch.setattr(bootstrap, "TILE", 1)
+    names = pd.CategoricalDtype(list("zcqayxdb"))
+    compact = table.cases.astype({"record": names, "subject": names, "label": "int8", "predicted": "float32"})
+    assert results(replace(table, cases=compact), "cpu") == expected

@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from sklearn import metrics as reference
 
-from hypo_torch.evaluation.scores.metrics import Scorer, summarise
+from hypo_torch.evaluation.scores import ranking
+from hypo_torch.evaluation.scores.bootstrap import Bootstrap
+from hypo_torch.evaluation.scores.calibration import Calibration
+from hypo_torch.evaluation.scores.calls import call_scores
+from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable
 
 
@@ -20,20 +22,52 @@ def summary_of(predictions):
     return summarise(predictions, CaseTable(predictions, np.zeros((len(predictions), 0)), (), False))
 
 
-@given(st.integers(0, 1000))
-def test_weighted_scores_with_ties_agree_with_scikit_learn(seed):
+def bootstrap_of(subject, seed=0):
+    everyone = np.ones(len(subject), dtype=bool)
+    return Bootstrap(subject, everyone, everyone, seed, "cpu")
+
+
+@pytest.mark.parametrize(("seed", "subjects", "digits"), [(0, 7, 1), (1, 30, 2), (2, 300, 6)])
+def test_each_resample_with_ties_agrees_with_scikit_learn(seed, subjects, digits):
     rng = np.random.default_rng(seed)
-    label, risk, weight = rng.permutation(np.arange(50) % 2), rng.random(50).round(1), rng.integers(0, 4, 50)
-    expected = {
-        "auroc": reference.roc_auc_score(label, risk, sample_weight=weight),
-        "auprc": reference.average_precision_score(label, risk, sample_weight=weight),
-        "accuracy": reference.accuracy_score(label, risk > 0.5, sample_weight=weight),
-        "sensitivity": reference.recall_score(label, risk > 0.5, sample_weight=weight),
-        "specificity": reference.recall_score(label, risk > 0.5, sample_weight=weight, pos_label=0),
-        "ppv": reference.precision_score(label, risk > 0.5, sample_weight=weight),
-    }
-    ours = Scorer(label, risk, risk > 0.5)(weight.astype(float))
-    assert {name: ours[name] for name in expected} == pytest.approx(expected)
+    label, risk = rng.integers(2, size=300), rng.random(300).round(digits)
+    bootstrap, called = bootstrap_of(rng.integers(subjects, size=300), seed), risk > 0.5
+    ours = ranking.ranking_scores(bootstrap, label == 1, risk) | call_scores(bootstrap, label, called)
+    ours |= Calibration(bootstrap, label == 1, risk).scores()
+    for row in (0, 1, -1):
+        weighted = {"sample_weight": bootstrap.weights[row].numpy()[bootstrap.subject]}
+        expected = {
+            "auroc": reference.roc_auc_score(label, risk, **weighted),
+            "auprc": reference.average_precision_score(label, risk, **weighted),
+            "accuracy": reference.accuracy_score(label, called, **weighted),
+            "sensitivity": reference.recall_score(label, called, **weighted),
+            "specificity": reference.recall_score(label, called, pos_label=0, **weighted),
+            "ppv": reference.precision_score(label, called, **weighted),
+            "brier": reference.brier_score_loss(label, risk, **weighted),
+        }
+        assert {name: ours[name][row].item() for name in expected} == pytest.approx(expected, abs=1e-12)
+
+
+def test_merged_levels_keep_the_scores_and_move_resamples_by_a_fiftieth_of_their_spread(monkeypatch):
+    rng = np.random.default_rng(0)
+    subject = np.arange(40_000) // 400
+    positive = rng.random(40_000) < rng.uniform(0, 0.15, 100)[subject]
+    risk = rng.normal(size=40_000) + rng.normal(0, 0.5, 100)[subject] + 1.5 * positive
+    assert positive.sum() > 5 * ranking.LEVELS
+    bootstrap = bootstrap_of(subject)
+    merged = ranking.ranking_scores(bootstrap, positive, risk)
+    monkeypatch.setattr(ranking, "LEVELS", len(risk))
+    exact = ranking.ranking_scores(bootstrap, positive, risk)
+    for name, score in (("auroc", reference.roc_auc_score), ("auprc", reference.average_precision_score)):
+        assert merged[name][0].item() == pytest.approx(score(positive, risk), abs=1e-12)
+        assert (merged[name] - exact[name]).std() < exact[name].std() / 50
+
+
+def test_more_than_two_classes_get_a_confusion_matrix():
+    label, predicted = np.random.default_rng(0).integers(3, size=(2, 50))
+    metrics = summary_of(predictions_of(label, label / 2, label / 2).assign(predicted=predicted))
+    assert metrics["confusion"] == reference.confusion_matrix(label, predicted).tolist()
+    assert metrics["model"]["accuracy"] == pytest.approx(reference.accuracy_score(label, predicted))
 
 
 def test_intervals_come_from_subjects_and_not_from_their_repeated_cases():
