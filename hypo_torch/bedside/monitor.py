@@ -9,7 +9,7 @@ import torch
 
 from hypo_torch.bedside.forecast import builder_at, stored_decision
 from hypo_torch.errors import HypoError, require
-from hypo_torch.features.case_builder import FALLBACK_MIN
+from hypo_torch.features.sheet import FALLBACK_MIN
 from hypo_torch.models.storage import load_model
 from hypo_torch.records.cases import Case
 from hypo_torch.records.record import PLAUSIBLE, VITALS

@@ -18,13 +18,14 @@ from hypo_torch.features.variability import hrv
 from hypo_torch.models.mlp import MLP
 from hypo_torch.ops import pairs, statistics
 from hypo_torch.ops.dispatch import kernels_for, use_reference
+from hypo_torch.ops.exponential import exponential_means
 from hypo_torch.ops.fractal import dfa
 from hypo_torch.ops.hilbert import hilbert
 from hypo_torch.ops.leave_one_out import svm_loo_accuracy
 from hypo_torch.ops.pairs import reference as pair_reference
 from hypo_torch.ops.peak_search import reference as peak_reference
 from hypo_torch.ops.ppf import ppf
-from hypo_torch.ops.windows import exponential_means
+from hypo_torch.ops.windows import Ends
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
 
 FS = 125.0
@@ -87,7 +88,7 @@ def all_checks() -> list[Check]:
         Check("Pressure pulses", lambda x: detect_pulses(x, FS).sbp[:-1], abp, 0.01, lambda _: sbp[:-1]),
         Check("PPF", lambda x: ppf(x, 3, 30, 10), map_mmhg, 0.01),
         Check("Window statistics", _statistics, map_mmhg.reshape(-1, 128), 0.01),
-        Check("Exponential means", lambda x: exponential_means(x, [2, 20, 160]), map_mmhg, 0.001),
+        Check("Exponential means", _exponential_means, map_mmhg, 0.001),
         Check(
             "Correlation sums",
             lambda x: pairs.correlation_sums(x, 2, 6, [0.5, 1, 2]),
@@ -107,6 +108,11 @@ def all_checks() -> list[Check]:
 
 def _peak_traits(ecg: Tensor) -> Tensor:
     return find_peaks(ecg.float(), FS).traits
+
+
+def _exponential_means(x: Tensor) -> Tensor:
+    ends = Ends.in_one_row(torch.arange(1, x.shape[-1], 5, device=x.device))
+    return exponential_means(x[:, None], ends, [2, 20, 160], 1024)
 
 
 def _statistics(x: Tensor) -> Tensor:

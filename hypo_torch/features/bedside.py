@@ -5,18 +5,18 @@ They were chosen by cross-validation by patient. docs/forecaster.md lists what e
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from hypo_torch.errors import require
-from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.features.feature_set import Batched, check_signals, softly_below, stack_signals
 from hypo_torch.features.needs import Needs
-from hypo_torch.ops.windows import exponential_means, exponential_sums, trailing_count, windows_before
-from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.episodes import ahe_spans, completed_spans, minutes_since
+from hypo_torch.ops.exponential import exponential_means, exponential_sums
+from hypo_torch.ops.windows import Ends, trailing_count, windows_at
+from hypo_torch.stays.batch import Batch
+from hypo_torch.tasks.episodes import completed_spans, minutes_since, span_starts
 
 #: Everything older than this is forgotten.
 HORIZON_MIN = 2048
@@ -28,11 +28,11 @@ LEVELS = {"deep": (-4.5, 2), "low": (0.5, 2), "near": (5.5, 2), "marginal": (10.
 RANGES = {"map": (40, 110), "sbp": (50, 180), "dbp": (25, 100), "pp": (0, 120), "spo2": (85, 100)}
 MAX_STEP_MMHG = 15
 
-Series = dict[str, Tensor]
+Columns = dict[str, Tensor]
 
 
 @dataclass(frozen=True)
-class Bedside:
+class Bedside(Batched):
     """Columns ``map_...``, which need MAP alone, and ``<signal>_level``, ``_change`` and ``_drift``."""
 
     signals: Sequence[str] = ("sbp", "dbp", "pp", "hr", "resp", "spo2")
@@ -50,79 +50,77 @@ class Bedside:
     def needs(self) -> Needs:
         return Needs()
 
-    def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
-        map_mmhg = stay.minutes["map"]
+    def of_batch(self, batch: Batch, ends: Ends) -> Columns:
+        map_mmhg = batch["map"]
         bounded = map_mmhg.clamp(*RANGES["map"])
-        series = (
-            _course(bounded)
-            | self._nearness(map_mmhg)
-            | self._unrest(bounded)
-            | self._episodes(map_mmhg)
-            | self._other_vitals(stay)
+        columns = (
+            self._course(map_mmhg, bounded, ends)
+            | self._unrest(bounded, ends)
+            | self._episodes(map_mmhg, ends)
+            | self._other_vitals(batch, ends)
         )
-        values = windows_before(torch.stack(list(series.values())), minute, 1).squeeze(-1)
-        return dict(zip(series, values, strict=True))
+        values = torch.stack(list(columns.values())).masked_fill_(~batch.covers(ends), torch.nan)
+        return dict(zip(columns, values, strict=True))
 
-    def _nearness(self, map_mmhg: Tensor) -> Series:
-        """The share of time below each level. Its root tells a little hypotension from none."""
-        step, softness = map_mmhg.new_tensor(list(LEVELS.values())).T[..., None]
-        shares = _means(
-            torch.sigmoid((self.ceiling_mmhg + step - map_mmhg) / softness), HALF_LIVES_MIN
-        ).sqrt()
-        return {
-            name: share
-            for level, own in zip(LEVELS, shares, strict=True)
-            for name, share in _named(f"map_{level}", HALF_LIVES_MIN, own).items()
-        }
+    def _course(self, map_mmhg: Tensor, bounded: Tensor, ends: Ends) -> Columns:
+        """MAP's level at each half-life, how it differs from that at the next, and the share of time below
+        each of ``LEVELS``. The root of a share tells a little hypotension from none."""
+        step, softness = map_mmhg.new_tensor(list(LEVELS.values())).T[..., None, None]
+        series = torch.cat([bounded.log()[None], softly_below(map_mmhg, self.ceiling_mmhg + step, softness)])
+        means = exponential_means(series, ends, HALF_LIVES_MIN, HORIZON_MIN, same_gaps=True)
+        levels, shares = means[0], means[1:].sqrt()
+        columns = _named("map_level", HALF_LIVES_MIN, levels)
+        columns |= _named("map_trend", HALF_LIVES_MIN[:-1], levels[:-1] - levels[1:])
+        for level, own in zip(LEVELS, shares, strict=True):
+            columns |= _named(f"map_{level}", HALF_LIVES_MIN, own)
+        return columns
 
-    def _unrest(self, map_mmhg: Tensor) -> Series:
+    def _unrest(self, map_mmhg: Tensor, ends: Ends) -> Columns:
         """How much MAP moves, how many such moves it lies above the ceiling, and how often it is measured."""
         half_lives, margin = (8, 60, 360), map_mmhg - self.ceiling_mmhg
         step = pad(map_mmhg.diff().abs().clamp(max=MAX_STEP_MMHG), (1, 0), value=torch.nan)
-        jitter, mean, square = _means(torch.stack([step, margin, margin.square()]), half_lives)
+        (jitter,) = exponential_means(step[None], ends, half_lives, HORIZON_MIN)
+        powers = torch.stack([margin, margin.square()])
+        mean, square = exponential_means(powers, ends, half_lives, HORIZON_MIN, same_gaps=True)
         headroom = mean / ((square - mean.square()).clamp(min=0).sqrt() + 2)
-        measured = exponential_sums(map_mmhg.isfinite().float(), (8,), HORIZON_MIN)
+        (measured,) = exponential_sums(~map_mmhg[None].isnan(), ends, (8,), HORIZON_MIN).float()
         return (
             _named("map_jitter", half_lives, (jitter + 0.2).log())
             | _named("map_headroom", half_lives, headroom.clamp(-3, 6))
             | _named("map_measured", (8,), measured)
         )
 
-    def _episodes(self, map_mmhg: Tensor) -> Series:
+    def _episodes(self, map_mmhg: Tensor, ends: Ends) -> Columns:
         half_lives, low = (60, 360, 1440), map_mmhg <= self.ceiling_mmhg
         ended = completed_spans(
-            ahe_spans(map_mmhg, ceiling_mmhg=self.ceiling_mmhg, minutes=SPAN_MIN), SPAN_MIN
+            span_starts(map_mmhg, ceiling_mmhg=self.ceiling_mmhg, minutes=SPAN_MIN), SPAN_MIN
         )
-        return _named("map_episodes", half_lives, _means(ended.float(), half_lives).sqrt()) | {
-            "map_since_episode": (minutes_since(ended).clamp(max=2000) + 10).log(),
-            "map_since_dip": (minutes_since(trailing_count(low, 10) >= 9).clamp(max=2000) + 10).log(),
-            "map_since_low": minutes_since(low).clamp(max=1000).log1p(),
-            "map_low_run": minutes_since(~low).clamp(max=SPAN_MIN).log1p(),
+        (shares,) = exponential_means(ended[None].float(), ends, half_lives, HORIZON_MIN)
+        since = minutes_since(torch.stack([ended, trailing_count(low, 10) >= 9, low, ~low]))
+        episode, dip, last_low, low_run = windows_at(since, ends, 1).squeeze(-1)
+        return _named("map_episodes", half_lives, shares.sqrt()) | {
+            "map_since_episode": (episode.clamp(max=2000) + 10).log(),
+            "map_since_dip": (dip.clamp(max=2000) + 10).log(),
+            "map_since_low": (last_low.clamp(max=1000) + 1).log(),
+            "map_low_run": (low_run.clamp(max=SPAN_MIN) + 1).log(),
         }
 
-    def _other_vitals(self, stay: Stay) -> Series:
-        series: Series = {}
-        for signal in self.signals:
-            values = stack_signals(stay, [signal])[0].clamp(*RANGES.get(signal, (0, torch.inf)))
-            now, lately, usually = _means(values, (3, 20, 180))
-            series |= {
+    def _other_vitals(self, batch: Batch, ends: Ends) -> Columns:
+        if not self.signals:
+            return {}
+        values = stack_signals(batch, self.signals)
+        for signal, own in zip(self.signals, values, strict=True):
+            own.clamp_(*RANGES.get(signal, (0, torch.inf)))
+        means = exponential_means(values, ends, (3, 20, 180), HORIZON_MIN)
+        columns: Columns = {}
+        for signal, (now, lately, usually) in zip(self.signals, means, strict=True):
+            columns |= {
                 f"{signal}_level": lately,
                 f"{signal}_change": now - lately,
                 f"{signal}_drift": lately - usually,
             }
-        return series
+        return columns
 
 
-def _course(map_mmhg: Tensor) -> Series:
-    """MAP's level at each half-life, and how it differs from that at the next."""
-    levels = _means(map_mmhg.log(), HALF_LIVES_MIN)
-    trends = [shorter - longer for shorter, longer in pairwise(levels)]
-    return _named("map_level", HALF_LIVES_MIN, levels) | _named("map_trend", HALF_LIVES_MIN[:-1], trends)
-
-
-def _means(x: Tensor, half_lives_min: Sequence[int]) -> Tensor:
-    return exponential_means(x, half_lives_min, HORIZON_MIN)
-
-
-def _named(name: str, half_lives_min: Sequence[int], rows: Tensor | list[Tensor]) -> Series:
+def _named(name: str, half_lives_min: Sequence[int], rows: Tensor) -> Columns:
     return {f"{name}_{half_life}min": row for half_life, row in zip(half_lives_min, rows, strict=True)}

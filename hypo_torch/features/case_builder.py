@@ -1,153 +1,169 @@
-"""From a stay to its rows: the cases that a task finds, and their features."""
+"""From stays to their rows: the cases that a task finds, and their features."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-import torch
-from torch import Tensor
 
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError
 from hypo_torch.features.feature_set import FeatureSet
 from hypo_torch.features.needs import Needs
-from hypo_torch.features.table import CaseTable, Timeline
-from hypo_torch.ops.windows import windows_before
+from hypo_torch.features.pieces import Made, Piece, table_of
+from hypo_torch.features.sheet import Sheet
+from hypo_torch.features.table import CaseTable
+from hypo_torch.ops.faults import machine_fault, out_of_memory
+from hypo_torch.ops.memory import release, tile_size
 from hypo_torch.records.cases import Case
+from hypo_torch.stays.batch import Batch
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.ahe import Ahe, Marks
 from hypo_torch.tasks.task import UNKNOWN, Cases, Task
 
-#: The baseline is the mean MAP over this many minutes.
-BASELINE_MIN = 5
-#: How far back the baseline looks for a MAP when those minutes have none.
-FALLBACK_MIN = 60
+#: Minutes in a batch on a CPU, counting copies and padding; and about what each takes of a GPU's memory.
+TILE_MINUTES, MINUTE_BYTES = 1 << 16, 600
+
+Listed = Mapping[str, Sequence[Case]] | None
 
 
 @dataclass(frozen=True)
 class CaseBuilder:
-    """A task and feature sets, which together turn a stay into rows."""
+    """A task and feature sets, which together turn stays into rows.
+
+    Attributes:
+        hindsight: Whether to add the features at each stay's end.
+        shifts_mmhg: For each, a copy of every stay with its pressures shifted, labelled anew. A cohort has
+            few episodes but many near misses, and a lower pressure turns those into episodes.
+    """
 
     task: Task
     feature_sets: Mapping[str, FeatureSet]
     hindsight: bool = False
     shifts_mmhg: Sequence[float] = ()
 
-    def features(self, stay: Stay, minute: Tensor) -> tuple[dict[str, str], np.ndarray]:
-        """Each column's name with that of its set, and the values at the start of each minute."""
-        sets = {name: _columns(name, own(stay, minute), minute) for name, own in self.feature_sets.items()}
-        values = torch.stack([column.float() for columns in sets.values() for column in columns.values()], -1)
-        owners = {column: name for name, columns in sets.items() for column in columns}
-        require(len(owners) == values.shape[-1], "features", "sets and settings that name no column twice")
-        return owners, values.where(values.isfinite(), torch.nan).cpu().numpy()
+    def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
+        """One stay's cases, worked out on its device."""
+        rows = None if listed is None else {stay.name: listed}
+        table, problems = self.tables([stay.to("cpu")], rows, str(stay.device))
+        if table is None:
+            raise HypoError(problems[stay.name])
+        return table
 
     def tables(
-        self, stays: Sequence[Stay], listed: Mapping[str, Sequence[Case]] | None, device: str
+        self, stays: Sequence[Stay], listed: Listed, device: str
     ) -> tuple[CaseTable | None, dict[str, str]]:
-        """The cases of many stays in one table, if any gives one; and why each other stay gives none."""
-        tables, problems = [], {}
-        for stay in stays:
-            try:
-                tables.append(self.table(stay.to(device), None if listed is None else listed[stay.name]))
-            except HypoError as error:
-                problems[stay.name] = str(error)
-        return (_compact(CaseTable.join(tables)) if tables else None), problems
+        """The cases of many stays in one table, if any gives one; and why each other stay gives none.
 
-    def table(self, stay: Stay, listed: Sequence[Case] | None = None) -> CaseTable:
-        """The stay's cases: those listed, each with ``t0_s`` filled in, or else all that the task finds."""
-        for name, feature_set in self.feature_sets.items():
-            getattr(feature_set, "needs", Needs()).check(stay, name)
-        if listed:
-            stay = replace(stay, facts=_facts(listed))
-        cases = self.task.cases(stay, listed)
-        _check(cases, stay, len(self.task.classes))
-        # Rounding down keeps the minute that holds T0, and with it every later sample, out of the features.
-        minute = torch.as_tensor(cases.t0_s // 60, device=stay.device).long()
-        owners, values = self.features(stay, minute)
-        rows = None if listed is None or cases.row is None else [listed[row] for row in cases.row]
-        frame = pd.DataFrame(
-            {
-                "record": stay.name,
-                "subject": stay.subject,
-                "t0_s": cases.t0_s,
-                "label": cases.label,
-                "group": "" if rows is None else [row.group or "" for row in rows],
-                "map_mmhg": recent_map(stay.minutes["map"], minute).cpu().numpy(),
-                "reason": cases.reason,
-            }
-        )
-        timeline = Timeline(stay.minutes["map"].cpu().numpy(), cases.onsets_s)
-        hindsight = None
-        if self.hindsight:
-            at_end = self.features(stay, minute.new_tensor([stay.duration_s // 60]))[1]
-            hindsight = at_end.repeat(len(frame), 0)
-        continuous = listed is None and isinstance(self.task, Ahe)
-        return CaseTable(
-            frame,
-            values,
-            tuple(owners),
-            continuous,
-            {stay.name: timeline},
-            tuple(owners.values()),
-            hindsight,
-            cases.stand_in,
-            self._copies(stay) if continuous and self.shifts_mmhg else None,
-        )
+        A stay's rows do not depend on the other stays.
 
-    def _copies(self, stay: Stay) -> CaseTable | None:
-        """The cases that the stay would give with its pressures shifted, labelled anew.
-
-        A cohort has few episodes but many near misses, and a lower pressure turns those into episodes.
-        Each shift takes its turn among the times, so that all together about double the cases.
+        Args:
+            stays: On the host. They go to ``device`` in batches of like length.
+            listed: Each stay's cases, with ``t0_s`` filled in; None for all that the task finds.
         """
-        plain, tables = replace(self, hindsight=False, shifts_mmhg=()), []
-        for turn, shift_mmhg in enumerate(self.shifts_mmhg):
-            with suppress(HypoError):  # A shift can leave no eligible time.
-                table = plain.table(stay.shifted(shift_mmhg))
-                taken = table.labelled & (np.arange(len(table)) % len(self.shifts_mmhg) == turn)
-                tables.append(replace(table[taken], timelines={}))
-        return CaseTable.join(tables) if tables else None
+        continuous = listed is None and isinstance(self.task, Ahe)
+        shifts_mmhg = self.shifts_mmhg if continuous else ()
+        waiting = [
+            stay.knowing(_facts(listed[stay.name])) if listed and listed[stay.name] else stay
+            for stay in stays
+        ]
+        waiting.sort(key=lambda stay: stay.duration_s, reverse=True)
+        room_min = tile_size(TILE_MINUTES, MINUTE_BYTES, device) // (1 + len(shifts_mmhg))
+        made: dict[str, Made] = {}
+        problems: dict[str, str] = {}
+        while waiting:
+            tile = _tile(waiting, room_min)
+            try:
+                made |= self._make(Batch(tile, device, shifts_mmhg), listed, problems)
+                del waiting[: len(tile)]
+                continue
+            except Exception as error:
+                if len(tile) == 1 or not out_of_memory(error):
+                    raise
+            release(device)  # Only now has the error let go of its tensors.
+            room_min = len(tile) // 2 * _minutes(tile[0])
+        table = (
+            table_of([made[stay.name] for stay in stays if stay.name in made], continuous) if made else None
+        )
+        return table, {stay.name: problems[stay.name] for stay in stays if stay.name not in made}
+
+    def _make(self, batch: Batch, listed: Listed, problems: dict[str, str]) -> dict[str, Made]:
+        """The rows of each stay that has any. The others go into ``problems``."""
+        marks = None
+        if isinstance(self.task, Ahe) and type(self.task).cases is Ahe.cases:
+            marks = self.task.marks(batch["map"], listed=listed is not None)
+        sheet, asked = Sheet(self.feature_sets, batch), []
+        for row, stay in enumerate(batch.stays):
+            rows = None if listed is None else listed[stay.name]
+            with _noting(problems, stay.name):
+                for name, feature_set in self.feature_sets.items():
+                    getattr(feature_set, "needs", Needs()).check(stay, name)
+                cases = self._cases(batch, row, marks, rows)
+                own = Piece(cases, sheet.ask(row, cases.t0_s))
+                at_end = sheet.ask(row, np.array([stay.duration_s])) if self.hindsight else None
+                asked.append((stay, rows, own, at_end, self._copies(sheet, row, marks)))
+        if not asked:
+            return {}
+        filled = sheet.fill()
+        return {parts[0].name: Made(filled, *parts) for parts in asked}
+
+    def _copies(self, sheet: Sheet, first: int, marks: list[Marks] | None) -> list[Piece]:
+        """Each shift takes its turn among the times, so that all together about double the cases."""
+        rows, pieces = sheet.batch.copies_of(first), []
+        for turn, row in enumerate(rows):
+            with _noting({}, ""):  # A shift can leave no eligible time.
+                cases = self._cases(sheet.batch, row, marks, None)
+                taken = np.arange(turn, len(cases.t0_s), len(rows))
+                taken = taken[(cases.label[taken] != UNKNOWN) & (cases.reason[taken] == "")]
+                if len(taken):
+                    cases = Cases(cases.t0_s[taken], cases.label[taken], cases.reason[taken])
+                    pieces.append(Piece(cases, sheet.ask(row, cases.t0_s)))
+        return pieces
+
+    def _cases(
+        self, batch: Batch, row: int, marks: list[Marks] | None, listed: Sequence[Case] | None
+    ) -> Cases:
+        if marks is not None and isinstance(self.task, Ahe):
+            return self.task.cases_from(marks[row], batch.stays[row % len(batch.stays)], listed)
+        stay = batch.stay(row)
+        return _checked(self.task.cases(stay, listed), stay.name, len(self.task.classes))
 
 
-def _compact(table: CaseTable) -> CaseTable:
-    types = dict.fromkeys(("record", "subject", "group", "reason"), "category") | {"label": "int8"}
-    copies = None if table.copies is None else _compact(table.copies)
-    return replace(table, cases=table.cases.astype(types), copies=copies)
+@contextmanager
+def _noting(problems: dict[str, str], name: str) -> Iterator[None]:
+    """Note a `HypoError` in place of raising it, unless it only passes on a fault of the machine."""
+    try:
+        yield
+    except HypoError as error:
+        if machine_fault(error):
+            raise
+        problems[name] = str(error)
 
 
-def _columns(name: str, columns: Mapping[str, Tensor], minute: Tensor) -> dict[str, Tensor]:
-    """What a feature set gave, as tensors. A user's own may give arrays, or something else than columns."""
-    if isinstance(columns, Mapping) and columns and all(isinstance(column, str) for column in columns):
-        tensors = {column: torch.as_tensor(own, device=minute.device) for column, own in columns.items()}
-        if all(own.shape == minute.shape for own in tensors.values()):
-            return tensors
-    raise HypoError(
-        f"the {name} features do not give named columns of {len(minute)} values.\n"
-        "Return a dict from each column's name to a tensor with a value for each minute asked for."
-    )
+def _tile(longest_first: Sequence[Stay], room_min: int) -> Sequence[Stay]:
+    """As many stays as fit when all are padded to the first, and at least that one."""
+    return longest_first[: max(1, room_min // _minutes(longest_first[0]))]
 
 
-def _check(cases: Cases, stay: Stay, classes: int) -> None:
-    """A user's own task may give cases that no feature or score could be had for."""
-    if not len(cases.t0_s):
-        raise HypoError(f"{stay.name}: the task finds no case in it.")
-    if not (np.min(cases.t0_s) >= 0 and np.isin(cases.label, range(UNKNOWN, classes)).all()):
+def _minutes(stay: Stay) -> int:
+    return max(1, math.ceil(stay.duration_s / 60))
+
+
+def _checked(cases: Cases, name: str, classes: int) -> Cases:
+    """A user's own task may give lists, or cases that no feature or score could be had for."""
+    t0_s = np.asarray(cases.t0_s, float)
+    if not len(t0_s):
+        raise HypoError(f"{name}: the task finds no case in it.")
+    if not (t0_s.min() >= 0 and np.isin(cases.label, range(UNKNOWN, classes)).all()):
         raise HypoError(
-            f"{stay.name}: the task gives a case with a negative time or an unknown label.\n"
+            f"{name}: the task gives a case with a negative time or an unknown label.\n"
             f"Give seconds from the record's start, and labels from 0 to {classes - 1}, or {UNKNOWN}."
         )
+    label, reason = (np.broadcast_to(own, t0_s.shape) for own in (cases.label, cases.reason))
+    return replace(cases, t0_s=t0_s, label=label, reason=reason.astype(str))
 
 
 def _facts(listed: Sequence[Case]) -> dict[str, float]:
     """Each column's value at the earliest case that gives one, as a later value may show the outcome."""
     latest_first = sorted(listed, key=lambda case: case.t0_s or 0.0, reverse=True)
     return {name: value for case in latest_first for name, value in case.extra.items()}
-
-
-def recent_map(map_mmhg: Tensor, minute: Tensor) -> Tensor:
-    """Mean MAP of the five minutes before each ``minute``; if they have none, the latest within the hour."""
-    hour = windows_before(map_mmhg.double(), minute, FALLBACK_MIN)
-    latest = hour.gather(-1, hour.isfinite().cumsum(-1).argmax(-1, keepdim=True)).squeeze(-1)
-    mean = hour[..., -BASELINE_MIN:].nanmean(-1)
-    return mean.where(mean.isfinite(), latest)

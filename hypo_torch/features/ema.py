@@ -1,4 +1,4 @@
-"""Exponential means: short and long memory of each vital and of low pressure, in one pass over a stay."""
+"""Exponential means: short and long memory of each vital and of low pressure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,17 +7,18 @@ import torch
 from torch import Tensor
 
 from hypo_torch.errors import require
-from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.features.feature_set import Batched, check_signals, softly_below, stack_signals
 from hypo_torch.features.needs import Needs
-from hypo_torch.ops.windows import exponential_means, windows_before
-from hypo_torch.stays.stay import Stay
+from hypo_torch.ops.exponential import exponential_means
+from hypo_torch.ops.windows import Ends
+from hypo_torch.stays.batch import Batch
 
 #: The means forget everything older than this.
 HORIZON_MIN = 1024
 
 
 @dataclass(frozen=True)
-class Ema:
+class Ema(Batched):
     """Columns ``<signal>_ema_<half-life>min`` and ``below<level>_ema_<half-life>min``."""
 
     signals: Sequence[str] = ("map", "sbp", "dbp", "hr", "resp", "spo2")
@@ -38,16 +39,17 @@ class Ema:
     def needs(self) -> Needs:
         return Needs()
 
-    def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
-        map_mmhg = stay.minutes["map"]
-        below = torch.sigmoid(
-            (map_mmhg.new_tensor(self.levels_mmhg)[:, None] - map_mmhg) / self.softness_mmhg
+    def of_batch(self, batch: Batch, ends: Ends) -> dict[str, Tensor]:
+        map_mmhg = batch["map"]
+        below = softly_below(
+            map_mmhg, map_mmhg.new_tensor(self.levels_mmhg)[:, None, None], self.softness_mmhg
         )
-        series = torch.cat([stack_signals(stay, self.signals), below])
-        means = windows_before(exponential_means(series, self.half_lives_min, HORIZON_MIN), minute, 1)
+        series = torch.cat([stack_signals(batch, self.signals), below])
+        means = exponential_means(series, ends, self.half_lives_min, HORIZON_MIN)
+        means = means.where(batch.covers(ends), torch.nan)
         names = [*self.signals, *(f"below{level:g}" for level in self.levels_mmhg)]
         return {
-            f"{name}_ema_{half_life:g}min": means[row, column, :, 0]
+            f"{name}_ema_{half_life:g}min": means[row, column]
             for row, name in enumerate(names)
             for column, half_life in enumerate(self.half_lives_min)
         }

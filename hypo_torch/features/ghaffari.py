@@ -56,7 +56,7 @@ class Ghaffari:
     def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
         # The spare segment makes the record's start fit alike for the latest case and for the others.
         length = self.window_min or max([0, *minute.tolist()]) + self.ppf_window_min
-        return over_windows(self._measure, stack_signals(stay, SIGNALS), minute, length)
+        return over_windows(self._measure, stack_signals(stay.minutes, SIGNALS), minute, length)
 
     def _measure(self, windows: Tensor) -> dict[str, Tensor]:
         # Segments count back from T0, since a last one of a few samples would not be smoothed.

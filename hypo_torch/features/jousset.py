@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 from hypo_torch.errors import require
-from hypo_torch.features.feature_set import check_signals, stack_signals
+from hypo_torch.features.feature_set import Batched, check_signals, stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.statistics import median_and_mad, moments, robust_slope
-from hypo_torch.ops.windows import over_windows, trailing_count, windows_before
-from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.episodes import ahe_spans, completed_spans
+from hypo_torch.ops.windows import Ends, over_windows, trailing_count, windows_at
+from hypo_torch.stays.batch import Batch
+from hypo_torch.tasks.episodes import completed_spans, span_starts
 
 SPAN_MIN = 30
 
 
 @dataclass(frozen=True)
-class Jousset:
+class Jousset(Batched):
     """Columns ``<signal>_<statistic>_<window>min``, and ``earlier_episode``."""
 
     signals: Sequence[str] = ("hr", "resp", "sbp", "dbp", "map")
@@ -37,17 +38,19 @@ class Jousset:
     def needs(self) -> Needs:
         return Needs()
 
-    def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
-        signals = stack_signals(stay, self.signals)
+    def of_batch(self, batch: Batch, ends: Ends) -> dict[str, Tensor]:
+        signals = stack_signals(batch, self.signals)
         columns = {
             f"{signal}_{statistic}_{length}min": values[row]
             for length in self.windows_min
-            for statistic, values in over_windows(_statistics, signals, minute, length).items()
+            for statistic, values in over_windows(_statistics, signals, ends, length).items()
             for row, signal in enumerate(self.signals)
         }
-        ended = completed_spans(ahe_spans(stay.minutes["map"], minutes=SPAN_MIN), SPAN_MIN)
-        earlier = (trailing_count(ended, self.episode_memory_min) > 0).float()
-        return columns | {"earlier_episode": windows_before(earlier, minute, 1).squeeze(-1)}
+        ended = completed_spans(span_starts(batch["map"], minutes=SPAN_MIN), SPAN_MIN)
+        earlier = windows_at((trailing_count(ended, self.episode_memory_min) > 0).float(), ends, 1).squeeze(
+            -1
+        )
+        return columns | {"earlier_episode": earlier.where(batch.covers(ends), torch.nan)}
 
 
 def _statistics(windows: Tensor) -> dict[str, Tensor]:

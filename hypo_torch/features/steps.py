@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from hypo_torch.errors import require
-from hypo_torch.ops.windows import over_windows
+from hypo_torch.ops.windows import held, over_windows
 from hypo_torch.stays.stay import Stay
 
 #: Under 60 beats a minute some seconds hold no beat, so a value stands for this long.
@@ -42,19 +42,12 @@ def over_steps(
 ) -> dict[str, Tensor]:
     """Apply ``measure`` to the ``window_min`` before each ``minute``, as ``(vitals, cases, steps)``."""
     trends = stay.minutes if step_s == 60 else stay.trends(step_s)
-    held = _hold(torch.stack([trends[vital] for vital in vitals]), int(HOLD_S // step_s))
+    series = held(torch.stack([trends[vital] for vital in vitals]), int(HOLD_S // step_s))
     per_min = int(60 // step_s)
-    return over_windows(measure, held, minute * per_min, window_min * per_min)
+    return over_windows(measure, series, minute * per_min, window_min * per_min)
 
 
 def unless_sparse(windows: Tensor) -> Tensor:
     """Blank each window that has under ``LEAST_SHARE`` of its values."""
     enough = windows.isfinite().sum(-1, keepdim=True) >= LEAST_SHARE * windows.shape[-1]
     return windows.where(enough, torch.nan)
-
-
-def _hold(x: Tensor, steps: int) -> Tensor:
-    """Carry each value over up to ``steps`` missing ones after it."""
-    index = torch.arange(x.shape[-1], device=x.device)
-    latest = (index * x.isfinite()).cummax(-1).values
-    return x.gather(-1, latest).where(index - latest <= steps, torch.nan)

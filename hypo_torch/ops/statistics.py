@@ -30,7 +30,7 @@ def moments(x: Tensor) -> Moments:
     return Moments(
         (mean + offset).squeeze(-1),
         (variance * count / (count - 1)).sqrt(),
-        (square * centred).sum(-1) / count / variance**1.5,
+        (square * centred).sum(-1) / count / (variance * variance.sqrt()),
         square.square().sum(-1) / count / variance**2 - 3,
     )
 

@@ -1,6 +1,7 @@
-"""Sliding sums, windows that end at chosen samples, and exponential means."""
+"""Sliding counts, windows that end at chosen samples, and means of bins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,15 +11,34 @@ from torch.nn.functional import pad
 TILE_SAMPLES = 1 << 20
 
 
+class Ends(NamedTuple):
+    """Where windows end in a batch of series: just before ``sample``, in ``row``. ``(ends,)`` each."""
+
+    row: Tensor
+    sample: Tensor
+
+    @classmethod
+    def in_one_row(cls, sample: Tensor) -> "Ends":
+        return cls(torch.zeros_like(sample), sample)
+
+
 def trailing_count(mask: Tensor, width: int) -> Tensor:
     """Count the marks among each sample and the ``width - 1`` before it."""
-    total = pad(mask.cumsum(-1), (width, 0))
+    total = pad(mask, (width, 0)).cumsum(-1, dtype=torch.int32)
     return total[..., width:] - total[..., :-width]
 
 
 def forward_count(mask: Tensor, width: int) -> Tensor:
     """Count the marks among each sample and the ``width - 1`` after it."""
-    return trailing_count(mask.flip(-1), width).flip(-1)
+    total = pad(mask, (1, width - 1)).cumsum(-1, dtype=torch.int32)
+    return total[..., width:] - total[..., :-width]
+
+
+def held(x: Tensor, steps: int) -> Tensor:
+    """Carry each value over up to ``steps`` missing ones after it."""
+    index = torch.arange(x.shape[-1], device=x.device)
+    latest = (index * x.isfinite()).cummax(-1).values
+    return x.gather(-1, latest).where(index - latest <= steps, torch.nan)
 
 
 def windows_before(x: Tensor, end: Tensor, length: int) -> Tensor:
@@ -27,55 +47,30 @@ def windows_before(x: Tensor, end: Tensor, length: int) -> Tensor:
     Returns:
         ``(..., ends, length)``, NaN wherever a window reaches outside the series.
     """
-    index = end[:, None] + torch.arange(-length, 0, device=x.device)
+    return windows_at(x[..., None, :], Ends.in_one_row(end), length)
+
+
+def windows_at(x: Tensor, ends: Ends, length: int) -> Tensor:
+    """:func:`windows_before` for ``(..., rows, time)``, each window from its own row."""
+    index = ends.sample[:, None] + torch.arange(-length, 0, device=x.device)
     outside = (index < 0) | (index >= x.shape[-1])
-    return pad(x, (0, 1), value=torch.nan)[..., index.masked_fill(outside, -1)]
+    index = index + x.shape[-1] * ends.row[:, None]
+    return pad(x.flatten(-2), (0, 1), value=torch.nan)[..., index.masked_fill(outside, -1)]
 
 
 def over_windows(
-    measure: Callable[[Tensor], dict[str, Tensor]], x: Tensor, end: Tensor, length: int
+    measure: Callable[[Tensor], dict[str, Tensor]], x: Tensor, end: Tensor | Ends, length: int
 ) -> dict[str, Tensor]:
-    """Apply ``measure`` to :func:`windows_before`, a tile of ends at a time.
+    """Apply ``measure`` to :func:`windows_before`, or with `Ends` to :func:`windows_at`, a tile at a time.
 
     ``measure`` turns ``(..., ends, length)`` into named tensors with the ends last.
     """
-    tile = max(1, TILE_SAMPLES // (length * x.shape[:-1].numel()))
-    parts = [measure(windows_before(x, ends, length)) for ends in end.split(tile)]
+    if isinstance(end, Tensor):
+        x, end = x[..., None, :], Ends.in_one_row(end)
+    tile = max(1, TILE_SAMPLES // (length * x.shape[:-2].numel()))
+    tiles = map(Ends, end.row.split(tile), end.sample.split(tile))
+    parts = [measure(windows_at(x, ends, length)) for ends in tiles]
     return {name: torch.cat([part[name] for part in parts], -1) for name in parts[0]}
-
-
-def exponential_sums(x: Tensor, half_lives: Sequence[float], horizon: int) -> Tensor:
-    """Sum each sample and the ``horizon - 1`` before it, halving the weight every half-life.
-
-    The reach doubles at each step, so ``horizon`` must be a power of two. Unlike a recursive filter, the
-    result depends on those samples alone, to the last bit: a stream that keeps only them reproduces it.
-
-    Returns:
-        ``(..., half_lives, time)``.
-    """
-    if horizon < 1 or horizon & (horizon - 1):
-        raise ValueError(f"The horizon must be a power of two, not {horizon}.")
-    half_life = x.new_tensor(half_lives)[:, None]
-    total = x[..., None, :].repeat_interleave(len(half_lives), -2)
-    for step in range(horizon.bit_length() - 1):
-        shift = 1 << step
-        # Weights below 2^-40 are dropped: they add nothing, and subnormal numbers are slow.
-        weight = torch.exp2(-shift / half_life) * (shift <= 40 * half_life)
-        total[..., shift:] += weight * total[..., :-shift]
-    return total
-
-
-def exponential_means(x: Tensor, half_lives: Sequence[float], horizon: int = 1024) -> Tensor:
-    """Causal exponential means that pass over missing samples.
-
-    Returns:
-        ``(..., half_lives, time)``, NaN where the known samples together weigh under a millionth of one.
-
-    >>> exponential_means(torch.tensor([1.0, torch.nan, 6.0]), [1.0])
-    tensor([[1., 1., 5.]])
-    """
-    total, weight = exponential_sums(torch.stack([x.nan_to_num(), x.isfinite().to(x)]), half_lives, horizon)
-    return torch.where(weight > 1e-6, total / weight, torch.nan)
 
 
 def bin_means(values: Tensor, index: Tensor, bins: int, least: float = 1) -> Tensor:

@@ -60,7 +60,6 @@ def extract(settings: ExtractSettings) -> None:
 
 
 def _write_tables(folder: RunFolder, stem: str, stay: Stay, step_s: float) -> None:
-    stay = stay.to("cpu")
     for kind, columns in (("beats", stay.beats), ("quality", stay.quality)):
         if columns:
             folder.write_parquet(f"{kind}/{stem}.parquet", {name: c.numpy() for name, c in columns.items()})

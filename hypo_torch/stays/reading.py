@@ -1,13 +1,15 @@
 """Records to stays."""
 
 from collections.abc import Iterable, Iterator
+from itertools import tee
 from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.streaming.extraction import extract_beats
+from hypo_torch.beats.streaming.extraction import Extracted, extract_beats
 from hypo_torch.beats.streaming.problems import describe, may_pass
 from hypo_torch.ops.faults import out_of_memory
 from hypo_torch.records.channels.choice import listing
@@ -38,11 +40,12 @@ def read_stays(
 ) -> Iterator[Outcome]:
     """Yield one outcome for each record, in order. A bad one raises nothing; a failing GPU does.
 
+    Beats are found on ``device``; the stays are on the host.
     Records are taken from ``records`` up to two chunks ahead of the outcomes, on the caller's thread.
     Each monitor reading stands for up to ``hold_min`` minutes. With ``allow_pulseless``, a line with no
     heartbeat in it counts as live.
     """
-    for extracted in extract_beats(records, settings, torch.device(device), memory_mb):
+    for extracted in _extracted(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, [*extracted.record.doubts, *extracted.problems]
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
 
@@ -54,7 +57,7 @@ def read_stays(
                 record.name, record.subject, record.duration_s, beats, readings, extracted.quality, line=line
             )
             try:
-                stay = stay.held(hold_min).to(device)
+                stay = stay.held(hold_min)
             except (MemoryError, RuntimeError) as error:
                 if not out_of_memory(error):
                     raise
@@ -66,6 +69,20 @@ def read_stays(
                 f"it holds no beat and no reading{names}.\nCheck that its channels carry a signal."
             )
         yield Outcome(record, stay, problems)
+
+
+def _extracted(
+    records: Iterable[Record], settings: BeatSettings, device: torch.device, memory_mb: float | None
+) -> Iterator[Extracted]:
+    """As `extract_beats`, whose set-up would be half the cost of a short record of vitals alone."""
+
+    def has_beats(record: Record) -> bool:
+        return record.waveforms is not None or record.annotations is not None
+
+    records, ahead = tee(records)
+    found = extract_beats(filter(has_beats, ahead), settings, device, memory_mb)
+    for record in records:
+        yield next(found) if has_beats(record) else Extracted(record, None, [], {}, {})
 
 
 def _line(
@@ -92,7 +109,7 @@ def _readings(record: Record, problems: list[str]) -> dict[str, torch.Tensor]:
     except Exception as error:
         problems.append(describe(error, record.name))
         return {}
-    values = {vital: torch.tensor(column) for vital, column in readings.values.items()}
-    if not any(column.isfinite().any() for column in values.values()):
+    if not any(np.isfinite(column).any() for column in readings.values.values()):
         return {}
-    return {"time_s": torch.tensor(readings.time_s), **values}
+    columns = {"time_s": readings.time_s, **readings.values}
+    return {name: torch.from_numpy(np.array(column)) for name, column in columns.items()}

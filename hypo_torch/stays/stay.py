@@ -1,18 +1,19 @@
 """A record once it is read: its beats and readings, and the trends that they give."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import LAG_S
 from hypo_torch.ops.windows import bin_means
-from hypo_torch.records.record import PLAUSIBLE, VITALS
+from hypo_torch.records.record import PLAUSIBLE, VITALS, is_pressure
 
 #: A few stray pulses in a spoilt minute must not stand for it.
 LEAST_BEATS_PER_MIN = 5
@@ -51,6 +52,8 @@ class Stay:
         return (self.beats or self.readings or self.line)["time_s"].device
 
     def to(self, device: str | torch.device) -> Self:
+        if self.device == torch.device(device):
+            return self
         return replace(
             self,
             beats={name: column.to(device) for name, column in self.beats.items()},
@@ -58,15 +61,25 @@ class Stay:
             line={name: column.to(device) for name, column in self.line.items()},
         )
 
+    def knowing(self, facts: Mapping[str, float]) -> Self:
+        """The same stay with these facts. It shares the trends, which would otherwise be made anew."""
+        stay = replace(self, facts=facts)
+        vars(stay)["minutes"] = self.minutes
+        return stay
+
     def shifted(self, mmhg: float) -> Self:
-        """The same stay with every pressure higher by ``mmhg``."""
-        beats, readings, line = (
+        """The same stay with every pressure higher by ``mmhg``, and with the same gaps.
+
+        An implausible value stays out, and a plausible one goes no further than the edge of its range.
+        """
+        beats, readings = (
             {
-                name: column + mmhg if name.endswith(("sbp", "dbp", "map")) else column
+                name: shift_pressure(_plausible(own, name), name, mmhg) if is_pressure(name) else column
                 for name, column in own.items()
             }
-            for own in (self.beats, self.readings, self.line)
+            for own in (self.beats, self.readings)
         )
+        line = {name: column + mmhg if name == "map" else column for name, column in self.line.items()}
         return replace(self, beats=beats, readings=readings, line=line)
 
     def held(self, hold_min: float) -> Self:
@@ -90,14 +103,16 @@ class Stay:
         order = torch.cat([time_s, start_s]).argsort(stable=True)
         return replace(self, readings={name: torch.cat([own[name], added[name]])[order] for name in own})
 
-    def reading_steps_s(self, vital: str) -> Tensor:
+    def reading_steps_s(self, vital: str) -> np.ndarray:
         """The intervals between the monitor's own readings of a vital; empty with under two."""
         if vital not in self.readings:
-            return torch.empty(0, device=self.device)
-        own = _plausible(self.readings, vital).isfinite()
+            return np.empty(0)
+        (low, high), values = PLAUSIBLE[vital], self.readings[vital].numpy(force=True)
+        own = (values >= low) & (values <= high)
         if "held" in self.readings:
-            own &= ~self.readings["held"]
-        return self.readings["time_s"][own].unique_consecutive().diff()
+            own &= ~self.readings["held"].numpy(force=True)
+        steps_s = np.diff(self.readings["time_s"].numpy(force=True)[own])
+        return steps_s[steps_s > 0]
 
     @cached_property
     def minutes(self) -> dict[str, Tensor]:
@@ -112,11 +127,7 @@ class Stay:
         happened, so beats count ``LAG_S`` late. Gaps stay NaN.
         """
         steps = math.ceil(self.duration_s / step_s - 1e-9)
-        trends = {vital: torch.full((steps,), torch.nan, device=self.device) for vital in VITALS}
-        if self.readings:
-            index = ((self.readings["time_s"] + _NUDGE_S) / step_s).floor().long()
-            for vital in self.readings.keys() & trends.keys():
-                trends[vital] = bin_means(_plausible(self.readings, vital), index, steps)
+        trends = self._monitored(step_s, steps)
         if self.beats:
             known_s = torch.maximum(self.beats["time_s"] + LAG_S, self.beats["minute"] * 60)
             index = (known_s / step_s).floor().long()
@@ -133,8 +144,33 @@ class Stay:
             trends["map"] = means.where(means.isfinite(), trends["map"])
         return trends
 
+    def _monitored(self, step_s: float, steps: int) -> dict[str, Tensor]:
+        """Every vital's mean reading in each step."""
+        read = [vital for vital in VITALS if vital in self.readings]
+        unread = [vital for vital in VITALS if vital not in read]
+        trends = dict(
+            zip(unread, torch.full((len(unread), steps), torch.nan, device=self.device), strict=True)
+        )
+        if read:
+            index = ((self.readings["time_s"] + _NUDGE_S) / step_s).floor().long()
+            values = _all_plausible(self.readings, read)
+            # Most monitors and tables give one reading a step, which is its own mean.
+            one_each = torch.equal(index, torch.arange(steps, device=self.device))
+            trends |= zip(read, values if one_each else bin_means(values, index, steps), strict=True)
+        return {vital: trends[vital] for vital in VITALS}
+
+
+def shift_pressure(values: Tensor, vital: str, mmhg: float | Tensor) -> Tensor:
+    """Raise plausible pressures, within their range: the deepest shock must not turn into a gap."""
+    return (values + mmhg).clamp(*PLAUSIBLE[vital])
+
 
 def _plausible(columns: Mapping[str, Tensor], vital: str) -> Tensor:
-    low, high = PLAUSIBLE[vital]
-    values = columns[vital].float()
-    return values.where((values >= low) & (values <= high), torch.nan)
+    return _all_plausible(columns, [vital])[0]
+
+
+def _all_plausible(columns: Mapping[str, Tensor], vitals: Sequence[str]) -> Tensor:
+    """``(vitals, rows)``, NaN for each value outside its range."""
+    values = torch.stack([columns[vital] for vital in vitals]).float()
+    low, high = values.new_tensor([PLAUSIBLE[vital] for vital in vitals]).split(1, 1)
+    return values.where(values.clamp(low, high) == values, torch.nan)

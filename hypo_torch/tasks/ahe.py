@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import reduce
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -14,13 +15,21 @@ from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.windows import forward_count, trailing_count
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.episodes import ahe_spans, completed_spans, episode_onsets
+from hypo_torch.tasks.episodes import completed_spans, episode_onsets, span_starts
 from hypo_torch.tasks.task import UNKNOWN, Cases
 
 #: After an alarm, a record sounds no other for this long.
 SILENCE_MIN = 30
 #: An alarm warns of an episode from this long to this shortly before its onset, both included.
 EARLIEST_MIN, LATEST_MIN = 60, 10
+
+
+class Marks(NamedTuple):
+    """What a stay's MAP says of the start of each minute, and of its end. They may run on past that."""
+
+    label: np.ndarray
+    eligible: np.ndarray
+    onset: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -49,53 +58,53 @@ class Ahe:
         require(self.floor_mmhg < self.ceiling_mmhg, "task.ceiling_mmhg", "above task.floor_mmhg")
 
     def spans(self, map_mmhg: Tensor) -> Tensor:
-        return ahe_spans(
-            map_mmhg,
-            ceiling_mmhg=self.ceiling_mmhg,
-            floor_mmhg=self.floor_mmhg,
-            minutes=self.span_min,
-            share=self.share,
-        )
+        return span_starts(map_mmhg, self.ceiling_mmhg, self.floor_mmhg, self.span_min, self.share)
 
-    def labels(self, map_mmhg: Tensor, *, listed: bool = False) -> Tensor:
+    def reasons(self, map_mmhg: Tensor) -> np.ndarray:
+        """Why each time of one record is not eligible; empty where it is. Only the past decides."""
+        obstacles = self._obstacles(~map_mmhg.isnan(), self.spans(map_mmhg))
+        return np.select([holds.cpu().numpy() for holds in obstacles.values()], list(obstacles), "")
+
+    def marks(self, map_mmhg: Tensor, *, listed: bool = False) -> list[Marks]:
+        """The marks of each row of ``(rows, minutes)``, brought to the host in one copy."""
+        known, spans = ~map_mmhg.isnan(), self.spans(map_mmhg)
+        eligible = ~reduce(torch.logical_or, self._obstacles(known, spans).values())
+        onset = pad(episode_onsets(spans, self.span_min), (0, 1))
+        marks = torch.stack([self._labels(known, spans, listed), eligible, onset]).cpu().numpy()
+        return list(map(Marks, marks[0], *marks[1:].view(bool)))
+
+    def _labels(self, known: Tensor, spans: Tensor, listed: bool) -> Tensor:
         """The label for a T0 at the start of each minute and at the end: ``(..., minutes + 1)``.
 
         It is unknown where too few of the minutes that a span could occupy have a MAP. Records cut for a
         list of cases often stop an hour after T0, so for a ``listed`` time that hour is enough, and a span
         that is seen counts however little follows it.
         """
-        map_mmhg = pad(map_mmhg, (0, 1), value=torch.nan)
-        positive = forward_count(self.spans(map_mmhg), self.horizon_min) > 0
+        positive = forward_count(pad(spans, (0, 1)), self.horizon_min) > 0
         ahead_min = self.horizon_min + (0 if listed else self.span_min - 1)
-        known = forward_count(map_mmhg.isfinite(), ahead_min) >= self.known_share * ahead_min
-        return positive.long().where(known | (positive & listed), UNKNOWN)
+        seen = forward_count(pad(known, (0, 1)), ahead_min) >= self.known_share * ahead_min
+        return positive.to(torch.int8).where(seen | positive if listed else seen, UNKNOWN)
 
-    def obstacles(self, map_mmhg: Tensor) -> dict[str, Tensor]:
+    def _obstacles(self, known: Tensor, spans: Tensor) -> dict[str, Tensor]:
         """Each reason that makes a time ineligible, and where it holds: ``(..., minutes + 1)``."""
-        recent = pad(trailing_count(map_mmhg.isfinite(), self.recent_min), (1, 0))
-        in_span = pad(completed_spans(self.spans(map_mmhg), self.span_min), (1, 0))
+        recent = trailing_count(pad(known, (1, 0)), self.recent_min)
         early = torch.arange(recent.shape[-1], device=recent.device) < self.history_min
         return {
             f"under {self.history_min} minutes of record": early.expand_as(recent),
             f"no MAP in the last {self.recent_min} minutes": recent == 0,
-            "already in an episode": in_span,
+            "already in an episode": pad(completed_spans(spans, self.span_min), (1, 0)),
         }
-
-    def eligible(self, map_mmhg: Tensor) -> Tensor:
-        """Mark the times at which a warning can be asked for. Only the past decides."""
-        return ~torch.stack(list(self.obstacles(map_mmhg).values())).any(0)
-
-    def reasons(self, map_mmhg: Tensor) -> np.ndarray:
-        """Why each time of one record is not eligible; empty where it is."""
-        obstacles = self.obstacles(map_mmhg)
-        return np.select([holds.cpu().numpy() for holds in obstacles.values()], list(obstacles), "")
 
     def too_sparse(self, stay: Stay) -> str | None:
         """Why the monitor's MAP comes too seldom for any span to form, and the remedy; None if one could."""
-        known = stay.minutes["map"].isfinite()
-        if (forward_count(known, self.span_min) >= self.share * self.span_min - 1e-9).any():
+        known = np.flatnonzero(np.isfinite(stay.minutes["map"].numpy(force=True)))
+        least = max(1, math.ceil(self.share * self.span_min - 1e-9))
+        if (
+            len(known) >= least
+            and (known[least - 1 :] - known[: len(known) - least + 1]).min() < self.span_min
+        ):
             return None
-        steps_min = stay.reading_steps_s("map").cpu().numpy() / 60
+        steps_min = stay.reading_steps_s("map") / 60
         # Long enough for nearly every interval, but not for the odd break in monitoring.
         hold_min = math.ceil(np.quantile(steps_min, self.share) - 1e-3) if len(steps_min) else 0
         if hold_min <= 1 or steps_min.clip(max=hold_min).sum() < self.share * self.span_min:
@@ -107,37 +116,36 @@ class Ahe:
         )
 
     def cases(self, stay: Stay, listed: Sequence[Case] | None) -> Cases:
-        map_mmhg = stay.minutes["map"]
-        if not map_mmhg.isfinite().any():
+        (marks,) = self.marks(stay.minutes["map"][None], listed=listed is not None)
+        return self.cases_from(marks, stay, listed)
+
+    def cases_from(self, marks: Marks, stay: Stay, listed: Sequence[Case] | None) -> Cases:
+        """The cases that marks give. Only the stay's gaps are read, so it also serves its shifted copies."""
+        known = np.isfinite(stay.minutes["map"].numpy(force=True))
+        if not known.any():
             raise HypoError(
                 f"{stay.name}: its arterial pressure holds no usable value.\n"
                 "Check the channel with hypo extract, or name another with data.channels.map=NAME."
             )
-        labels = self.labels(map_mmhg, listed=listed is not None).cpu().numpy()
-        if self.too_sparse(stay):
-            labels[:] = UNKNOWN
-        onsets_s = 60.0 * _indices(episode_onsets(self.spans(map_mmhg), self.span_min))
+        labels = np.full_like(marks.label, UNKNOWN) if self.too_sparse(stay) else marks.label
+        onsets_s = 60.0 * marks.onset.nonzero()[0]
         if listed is None:
-            minute = self._grid(stay)
+            minute = self._grid(marks.eligible, stay)
             return Cases(60.0 * minute, labels[minute], np.full(len(minute), ""), onsets_s=onsets_s)
 
         t0_s = np.array([case.t0_s for case in listed], dtype=float)
-        computed = labels[np.ceil(t0_s / 60).astype(int).clip(max=len(labels) - 1)]
+        computed = labels[np.ceil(t0_s / 60).astype(int).clip(max=len(known))]
         label = np.array(
             [own if case.label is None else case.label for case, own in zip(listed, computed, strict=True)]
         )
         # Whoever lists a time wants a risk for it, so it need not be eligible. It does need some MAP.
-        seen = pad(trailing_count(map_mmhg.isfinite(), self.history_min), (1, 0)).cpu().numpy()
-        reason = np.where(
-            seen[(t0_s // 60).astype(int)] > 0, "", f"no MAP in the {self.history_min} minutes before T0"
-        )
+        seen = [known[max(0, end - self.history_min) : end].any() for end in (t0_s // 60).astype(int)]
+        reason = np.where(seen, "", f"no MAP in the {self.history_min} minutes before T0")
         return Cases(t0_s, label, reason, np.arange(len(listed)), onsets_s)
 
-    def _grid(self, stay: Stay) -> np.ndarray:
-        minute = _indices(self.eligible(stay.minutes["map"]))
-        minute = minute[
-            ((minute - self.history_min) % self.every_min == 0) & (60 * minute <= stay.duration_s)
-        ]
+    def _grid(self, eligible: np.ndarray, stay: Stay) -> np.ndarray:
+        minute = np.arange(self.history_min, int(stay.duration_s // 60) + 1, self.every_min)
+        minute = minute[eligible[minute]]
         if not len(minute):
             raise HypoError(
                 f"{stay.name}: no eligible time in its {stay.duration_s / 60:.0f} minutes. One needs "
@@ -145,7 +153,3 @@ class Ahe:
                 "Use a longer record, or list the times that you want in data.cases."
             )
         return minute
-
-
-def _indices(mask: Tensor) -> np.ndarray:
-    return np.flatnonzero(mask.cpu().numpy())

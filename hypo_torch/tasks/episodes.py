@@ -32,7 +32,17 @@ def ahe_spans(
     >>> ahe_spans([80.0] * 10 + [55.0] * 27 + [80.0] * 10).nonzero().flatten()
     tensor([ 7,  8,  9, 10])
     """
-    map_mmhg = as_signal(map_mmhg)
+    return span_starts(as_signal(map_mmhg), ceiling_mmhg, floor_mmhg, minutes, share)
+
+
+def span_starts(
+    map_mmhg: Tensor,
+    ceiling_mmhg: float = 60.0,
+    floor_mmhg: float = 10.0,
+    minutes: int = 30,
+    share: float = 0.9,
+) -> Tensor:
+    """:func:`ahe_spans` with no doubt of the shape, as many short stays can look like a transposed signal."""
     low = (map_mmhg >= floor_mmhg) & (map_mmhg <= ceiling_mmhg)
     return forward_count(low, minutes) >= math.ceil(share * minutes - 1e-9)
 

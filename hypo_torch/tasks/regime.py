@@ -9,7 +9,7 @@ import numpy as np
 from hypo_torch.errors import require
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.ahe import Ahe, Marks
 from hypo_torch.tasks.task import Cases
 
 SURVIVAL, AHE, CRITICAL = range(3)
@@ -30,11 +30,13 @@ class Regime(Ahe):
         for group, label in self.groups.items():
             require(label in (SURVIVAL, AHE, CRITICAL), f"task.groups.{group}", "0, 1 or 2")
 
-    def cases(self, stay: Stay, listed: Sequence[Case] | None) -> Cases:
-        cases = super().cases(stay, listed)
+    def cases_from(self, marks: Marks, stay: Stay, listed: Sequence[Case] | None) -> Cases:
+        cases = super().cases_from(marks, stay, listed)
         label = np.where(cases.label == 0, CRITICAL if len(cases.onsets_s) else SURVIVAL, cases.label)
+        if listed is None:
+            return replace(cases, label=label)
         reason = cases.reason.tolist()
-        for row, case in enumerate(listed or ()):
+        for row, case in enumerate(listed):
             if case.group and case.group in self.groups:
                 label[row] = self.groups[case.group]
                 if case.label is not None and (case.label == AHE) != (label[row] == AHE):

@@ -1,12 +1,11 @@
 import numpy as np
-import pandas as pd
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hypo_torch.ops import windows
-from hypo_torch.ops.windows import bin_means, exponential_means, forward_count, trailing_count, windows_before
+from hypo_torch.ops.windows import Ends, bin_means, forward_count, trailing_count, windows_at, windows_before
 from tests.devices import assert_follows_input_device, assert_runs_on_fake_cuda
 
 NAN = float("nan")
@@ -33,19 +32,9 @@ def test_tiles_change_no_window(monkeypatch):
     assert sums["sum"].tolist() == [[4 * end - 6 for end in range(4, 50)]] * 2
 
 
-@pytest.mark.parametrize("half_life", [2, 20, 160])
-def test_exponential_means_agree_with_pandas(half_life):
-    rng = np.random.default_rng(0)
-    x = np.where(rng.random(900) < 0.2, NAN, rng.normal(80, 10, 900))
-    ours = exponential_means(torch.tensor(x), [half_life])[0]
-    np.testing.assert_allclose(ours, pd.Series(x).ewm(halflife=half_life).mean(), rtol=1e-9)
-
-
-def test_exponential_means_depend_on_the_horizon_alone_to_the_last_bit():
-    x = torch.randn(500, generator=torch.Generator().manual_seed(0))
-    assert torch.equal(
-        exponential_means(x, [3, 90], 64)[:, -1], exponential_means(x[-64:], [3, 90], 64)[:, -1]
-    )
+def test_each_window_comes_from_its_own_row():
+    cut = windows_at(torch.tensor([[1.0, 2], [3, 4]]), Ends(*torch.tensor([[1, 0, 1], [1, 3, 2]])), 2)
+    np.testing.assert_array_equal(cut, [[NAN, 3], [2, NAN], [3, 4]])
 
 
 def test_bin_means_pass_over_missing_values_and_thin_bins():
@@ -59,5 +48,4 @@ def test_devices(check):
     x, index = torch.rand(2, 40), torch.arange(40)
     check(forward_count, x > 0.5, 5)
     check(windows_before, x, index, 7)
-    check(exponential_means, x, [2, 5], 16)
     check(bin_means, x, index // 4, 10)

@@ -34,3 +34,11 @@ def test_beats_win_and_the_monitor_fills_in_where_they_are_too_few():
 def test_a_beat_counts_in_the_minute_that_made_it_certain():
     late = beats([50.0, 51, 52, 53, 54], map=70.0) | {"minute": torch.ones(5, dtype=torch.long)}
     np.testing.assert_array_equal(Stay("a", "a", 120, late).minutes["map"], [np.nan, 70])
+
+
+def test_a_shift_neither_fills_a_gap_nor_makes_one():
+    stay = made_up.stay(map=[8, 12, 70, 249, 255], hr=[60] * 5)
+    np.testing.assert_array_equal(stay.shifted(3).minutes["map"], [np.nan, 15, 73, 250, np.nan])
+    np.testing.assert_array_equal(stay.shifted(-8).minutes["map"], [np.nan, 10, 62, 241, np.nan])
+    assert stay.shifted(3).minutes["hr"].tolist() == [60] * 5
+    assert Stay("a", "a", 60, beats(np.arange(50.0), map=8.0)).shifted(3).minutes["map"].isnan().all()

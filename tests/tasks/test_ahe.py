@@ -32,8 +32,8 @@ def test_labels_and_eligible_times_follow_the_definitions_word_for_word(course):
     times = range(len(course) + 1)
     labels = [int(any(map(span, range(t, t + 60)))) if has_map(t, t + 89) >= 63 else UNKNOWN for t in times]
     eligible = [t >= 60 and has_map(t - 5, t) > 0 and not span(t - 30) for t in times]
-    assert Ahe().labels(torch.tensor(course)).tolist() == labels
-    assert Ahe().eligible(torch.tensor(course)).tolist() == eligible
+    (marks,) = Ahe().marks(torch.tensor(course)[None])
+    assert (marks.label.tolist(), marks.eligible.tolist()) == (labels, eligible)
 
 
 @pytest.mark.parametrize(("value", "minutes", "found"), [(60, 27, 1), (60, 26, 0), (60.1, 40, 0), (0, 40, 0)])
@@ -69,8 +69,7 @@ def test_a_short_record_says_what_it_lacks():
 
 @pytest.mark.parametrize("check", [assert_follows_input_device, assert_runs_on_fake_cuda])
 def test_devices(check):
-    check(Ahe().labels, torch.rand(2, 200) * 70)
-    check(Ahe().eligible, torch.rand(2, 200) * 70)
+    check(Ahe().spans, torch.rand(2, 200) * 70)
 
 
 def test_labels_equal_the_challenges_except_where_the_record_ends_too_early(data):

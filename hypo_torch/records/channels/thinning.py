@@ -29,4 +29,5 @@ def thinned(values: np.ndarray, start_s: float, step_s: float) -> Series:
 def joined(parts: list[Series]) -> Series:
     """The readings of all parts, in order of time."""
     time_s, values = map(np.concatenate, zip(Series(np.empty(0), np.empty(0)), *parts, strict=True))
-    return Series(time_s, values).where(time_s.argsort(kind="stable"))
+    series = Series(time_s, values)
+    return series if (time_s[1:] >= time_s[:-1]).all() else series.where(time_s.argsort(kind="stable"))

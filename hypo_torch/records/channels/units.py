@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 #: Each unit's spellings in squeezed form, and how many mmHg it is.
 _PRESSURES = {
@@ -22,11 +23,13 @@ _FOREIGN = re.compile(r"[mμu]?v(olts?)?|psi|bar|atm|pascals?|(cm|in)hg|(mm|in)h
 UNCALIBRATED = "uncalibrated"
 
 
+@lru_cache(4096)  # The records of a cohort spell their channels alike.
 def squeezed(text: str) -> str:
     """Text without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+@lru_cache(4096)
 def pressure_unit(text: str) -> str | None:
     """Our spelling of a unit of pressure; None for any other text.
 

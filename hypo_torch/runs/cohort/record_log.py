@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hypo_torch import progress
@@ -19,20 +20,21 @@ _PER_CHANNEL = ("channels", "units", "rates")
 
 
 def understood(record: Record, stay: Stay) -> dict[str, Any]:
-    """What ``records.csv`` says of a record that was read, as plain values.
+    """What ``records.csv`` says of a record and its stay on the host, as plain values.
 
     ``channels``, ``units`` and ``rates`` list the same channels in the same order. A ``problem`` joins the
     record's reasons, and so does a ``remark``, which leaves its status ``ok``.
     """
     channels = _channels(record, stay)
     lost = left_out(stay)
+    minutes = {vital: np.count_nonzero(np.isfinite(stay.minutes[vital].numpy())) for vital in ("map", "hr")}
     reason, serious = lost.reason, lost.much
-    if not (reason or stay.minutes["map"].isfinite().any()):
+    if not (reason or minutes["map"]):
         reason, serious = no_map_reason(record), may_hold_pressure(record)
     return {
         "subject": stay.subject,
         "hours": round(stay.duration_s / 3600, 3),
-        **{f"{v}_hours": round(int(stay.minutes[v].isfinite().sum()) / 60, 3) for v in ("map", "hr")},
+        **{f"{vital}_hours": round(int(count) / 60, 3) for vital, count in minutes.items()},
         **{column: "; ".join(own[i] for own in channels) for i, column in enumerate(_PER_CHANNEL)},
         **{f"left_out_{cause}_s": seconds for cause, seconds in lost.seconds.items()},
         "problem": reason if serious else Ahe().too_sparse(stay),
@@ -51,9 +53,14 @@ def _channels(record: Record, stay: Stay) -> list[tuple[str, str, str]]:
     units = record.numerics.units if record.numerics else {}
     for vital, name in record.numerics.channels.items() if record.numerics else ():
         if len(steps_s := stay.reading_steps_s(vital)):
-            rate = f"every {float(steps_s.median()):.4g} s"
+            rate = f"every {_lower_median(steps_s):.4g} s"
             channels.append((f"{name} -> {vital}", units[vital], rate))
     return channels
+
+
+def _lower_median(values: np.ndarray) -> float:
+    middle = (len(values) - 1) // 2
+    return float(np.partition(values, middle)[middle])
 
 
 class RecordLog:
