@@ -1,6 +1,6 @@
 """Notes and progress of long work, on stderr."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
@@ -43,22 +43,38 @@ def say(text: str) -> None:
 
 
 def track(items: Iterable[Item], doing: str, total: int) -> Iterator[Item]:
-    """Yield the items, with a bar on a terminal and an occasional line elsewhere. Calls may be nested."""
+    """Yield the items, and count them as `counting` does."""
+    with counting(doing, total) as advance:
+        for item in items:
+            yield item
+            advance()
+
+
+@contextmanager
+def counting(doing: str, total: int, shown: bool = True) -> Iterator[Callable[[], None]]:
+    """Yield a function that counts one: a bar on a terminal, an occasional line elsewhere. They nest."""
+    if not shown:
+        yield lambda: None
+        return
     task = _bars.add_task(doing, total=total)
-    outermost, said_at = len(_bars.tasks) == 1, _notes.get_time()
+    outermost, said_at, done = len(_bars.tasks) == 1, _notes.get_time(), 0
     # Jupyter asks for colour, which rich takes for a terminal, but it cannot erase a bar.
     terminal = _notes.is_terminal and _notes.file.isatty()
+
+    def advance() -> None:
+        nonlocal said_at, done
+        done += 1
+        _bars.advance(task)
+        if not terminal and _notes.get_time() - said_at > QUIET_S:
+            say(f"{doing}: {done} of {total}")
+            said_at = _notes.get_time()
+
     if outermost:
         say(doing)
     if outermost and terminal:
         _bars.start()
     try:
-        for done, item in enumerate(items, 1):
-            yield item
-            _bars.advance(task)
-            if not terminal and _notes.get_time() - said_at > QUIET_S:
-                say(f"{doing}: {done} of {total}")
-                said_at = _notes.get_time()
+        yield advance
     finally:
         _bars.remove_task(task)
         if outermost and terminal:
