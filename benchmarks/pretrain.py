@@ -17,15 +17,16 @@ from hypo_torch.cli.console import show_table
 from hypo_torch.config.compose import compose
 from hypo_torch.config.settings import model_settings
 from hypo_torch.errors import HypoError
-from hypo_torch.evaluation.folds.fitting import fit_forecaster
+from hypo_torch.evaluation.folds.fitting import Fitter
 from hypo_torch.evaluation.folds.splits import subject_folds
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.files import write_atomically
-from hypo_torch.models.forecaster import fingerprints
+from hypo_torch.models.forecaster import Forecaster, fingerprints
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import PRETRAINED, model_files
+from hypo_torch.models.training_set import TrainingSet
 from hypo_torch.progress import say, track
 from hypo_torch.records.cases import read_cases
 from hypo_torch.records.discover import find_records
@@ -57,6 +58,13 @@ def map_alone(table: CaseTable) -> CaseTable:
     return replace(table, values=np.where(from_map, table.values, np.float32(np.nan)))
 
 
+def fit(stays: CaseTable, cut: CaseTable, settings: ModelSettings) -> Forecaster:
+    """The networks learn from the cut records as they do from copies, which reach no calibration."""
+    assert stays.copies is not None
+    table = replace(stays, copies=CaseTable.join([stays.copies, cut]))
+    return Fitter()([TrainingSet("all subjects", table, stays.subjects.union(cut.subjects))], settings)[0]
+
+
 def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: ModelSettings) -> None:
     """Cross-validate the whole procedure, with the subjects of both cohorts held out in turn."""
     stay_fold, listed_fold = (subject_folds(table, FOLDS, settings.seed) for table in (stays, listed))
@@ -69,7 +77,7 @@ def score(stays: CaseTable, cut: CaseTable, listed: CaseTable, settings: ModelSe
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in tests}
     for held in track(range(FOLDS), "Cross-validating", FOLDS):
         outside = cut[cut.cases["subject"].isin(listed.subject[listed_fold != held]).to_numpy()]
-        model = fit_forecaster(stays[stay_fold != held], settings, "cpu", outside=outside)
+        model = fit(stays[stay_fold != held], outside, settings)
         for name, (table, fold) in tests.items():
             parts[name].append(model.predict(table[fold == held]).set_axis(np.flatnonzero(fold == held)))
     rows = []
@@ -91,7 +99,7 @@ def main() -> None:
     cut = cut[cut.labelled]
     score(stays, cut, listed, settings)
 
-    model = fit_forecaster(stays, settings, "cpu", outside=cut)
+    model = fit(stays, cut, settings)
     # Without a cases table a record is its own subject, so the records' names must be recognised too.
     names = pd.concat([table.cases[column] for table in (stays, cut) for column in ("subject", "record")])
     model = replace(model, subjects=fingerprints(names))

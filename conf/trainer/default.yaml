@@ -7,3 +7,7 @@ shuffles: 0
 # Also learn from copies of the training stays with every pressure shifted by these amounts, and labelled anew.
 # Listed cases have no copies.
 shifts_mmhg: [-8, -4, 3]
+
+# For model=mlp.
+precision: 32-true  # Or bf16-mixed, or 64-true.
+logger: csv         # Where losses go as it trains, under logs/ in the run: csv, tensorboard, both in a list, or null.

@@ -12,6 +12,7 @@ from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import require
 from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation
+from hypo_torch.models.networks.session import Session
 from hypo_torch.models.settings import Decision, ModelSettings
 from hypo_torch.parts.building import construct
 from hypo_torch.records.settings import ReadSettings
@@ -31,6 +32,8 @@ Keys = Mapping[str, Any]
 
 #: The keys under ``data`` that choose records. The others say how files are read.
 _COHORT_KEYS = ("root", "cases", "groups", "admissions", "grace_min", "simulated")
+#: The keys under ``trainer`` that say how networks are run. The others say how a model is validated.
+_SESSION_KEYS = ("precision", "logger")
 
 
 def extract_settings(keys: Keys, distributed: bool) -> ExtractSettings:
@@ -44,10 +47,12 @@ def extract_settings(keys: Keys, distributed: bool) -> ExtractSettings:
 
 
 def train_settings(keys: Keys, distributed: bool) -> TrainSettings:
+    trainer = keys["trainer"].items()
     return TrainSettings(
         *_common(keys, distributed),
         model_settings(keys),
-        construct(CrossValidation, "trainer", keys["trainer"]),
+        construct(CrossValidation, "trainer", {key: own for key, own in trainer if key not in _SESSION_KEYS}),
+        construct(Session, "trainer", {key: own for key, own in trainer if key in _SESSION_KEYS}),
         _comparisons(keys["comparisons"]),
         keys["paired_tests"],
         keys["stand_in"],

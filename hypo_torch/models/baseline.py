@@ -6,13 +6,17 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression
+import torch
 
+from hypo_torch.features.shards import blocks, narrowed
 from hypo_torch.features.table import CaseTable
+from hypo_torch.ops.logistic import fit_sigmoids
 
 #: The MAP at which the baseline's risk is one half, and the fall that doubles its odds.
 MIDPOINT_MMHG = 60.0
 DOUBLING_MMHG = 5.0
+#: The best feature is chosen on at most this many cases, evenly spaced.
+RANKED_CASES = 200_000
 
 
 @dataclass(frozen=True)
@@ -32,15 +36,25 @@ class Baseline:
     otherwise: int
 
     @classmethod
-    def fit(cls, table: CaseTable, *, from_map: bool) -> Self:
-        positive = table.label == 1
-        column = None if from_map else table.columns[_best_column(table.values, positive)]
-        values = _values(table, column)
-        known = values[np.isfinite(values)]
-        centre, spread = (float(np.median(known)), float(known.std()) or 1.0) if len(known) else (0.0, 1.0)
-        line = LogisticRegression().fit(np.nan_to_num((values - centre) / spread)[:, None], positive)
-        otherwise = int(np.bincount(table.label[~positive]).argmax())
-        return cls(column, centre, line.coef_.item() / spread, line.intercept_.item(), otherwise)
+    def fit(cls, table: CaseTable, rows: np.ndarray, device: str, *, from_map: bool) -> list[Self]:
+        """One for each mask of ``rows``, ``(models, cases)``."""
+        positive, scales = table.label == 1, []
+        scaled = np.full(rows.shape, np.nan, np.float32)
+        for own, into in zip(rows, scaled, strict=True):
+            column = None if from_map else table.columns[_best_column(table, np.flatnonzero(own))]
+            values = _values(table, column)[own]
+            known = values[np.isfinite(values)]
+            centre, spread = (
+                (float(np.median(known)), float(known.std()) or 1.0) if len(known) else (0.0, 1.0)
+            )
+            into[own] = np.nan_to_num((values - centre) / spread)
+            scales.append((column, centre, spread, int(np.bincount(table.label[own & ~positive]).argmax())))
+        x, marks = (torch.as_tensor(own, device=device) for own in (scaled, positive))
+        lines = fit_sigmoids(x, marks, np.tile([0.0, 1.0], (len(rows), 1)), penalty=1).tolist()
+        return [
+            cls(column, centre, slope / spread, offset, otherwise)
+            for (column, centre, spread, otherwise), (slope, offset) in zip(scales, lines, strict=True)
+        ]
 
     def risk(self, table: CaseTable) -> np.ndarray:
         """What it ranks cases by.
@@ -62,14 +76,16 @@ class Baseline:
 def _values(table: CaseTable, column: str | None) -> np.ndarray:
     if column is None:
         return table.cases["map_mmhg"].to_numpy(float)
-    return table.values[:, table.columns.index(column)].astype(float)
+    values = narrowed(table.values, np.array([table.columns.index(column)]))
+    return np.concatenate([values[block][:, 0] for block in blocks(len(table), RANKED_CASES)], dtype=float)
 
 
-def _best_column(values: np.ndarray, positive: np.ndarray) -> int:
-    """The column whose AUROC is farthest from one half. A missing value ranks in the middle."""
-    ranks = pd.DataFrame(values).rank()
+def _best_column(table: CaseTable, rows: np.ndarray) -> int:
+    """The column whose AUROC on these rows is farthest from one half. A missing value ranks in the middle."""
+    rows = rows[:: math.ceil(len(rows) / RANKED_CASES)]
+    ranks = pd.DataFrame(table.values[rows]).rank()
     centred = (ranks - ranks.mean()).fillna(0).to_numpy()
-    return int(np.abs(centred[positive].sum(0)).argmax())
+    return int(np.abs(centred[table.label[rows] == 1].sum(0)).argmax())
 
 
 def _sigmoid(x: np.ndarray) -> np.ndarray:

@@ -9,18 +9,16 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.linear_model import LogisticRegression
-from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
 from hypo_torch.errors import HypoError
+from hypo_torch.models.calibration import fit_platt, probabilities
 from hypo_torch.ops.faults import machine_fault
 
 BLOCK_ROWS = 1024
-# Held-out scores at or below chance give almost the same risk to every row, but keep their order.
-MIN_PLATT_SLOPE = 1e-3
 
 
 class Classifier(ClassifierMixin, BaseEstimator, ABC):
@@ -38,6 +36,8 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
 
     #: Whether it wants the named columns as they are, unscaled and with NaN where missing.
     takes_raw: ClassVar[bool] = False
+    #: How many rows it scores at once.
+    _block_rows: ClassVar[int] = BLOCK_ROWS
 
     class_weight: str | dict | None = None
     device: str = "cpu"
@@ -52,13 +52,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             groups: Each row's patient. Without it, each row is a group of its own.
             calibrate_on: The rows whose outcomes the probabilities should match.
         """
-        self._check_settings()
-        self._require(
-            "class_weight",
-            self.class_weight in ("balanced", "sqrt", None) or isinstance(self.class_weight, dict),
-            "'balanced', 'sqrt', None or a weight for each class",
-        )
-        device = self._device()
+        device = self._checked_device()
         try:
             rows, targets = validate_data(self, to_host(X), to_host(y), **self._input_rules)
             check_classification_targets(targets)
@@ -74,13 +68,11 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         self.tensors_, held_out = self._fit(
             torch.tensor(np.ascontiguousarray(rows), device=device),
             torch.tensor(labels, device=device),
-            torch.tensor(self._row_weights(targets), device=device),
+            torch.tensor(self._class_weights(np.bincount(labels))[labels], device=device),
             groups,
         )
+        self.tensors_["platt"] = fit_platt(held_out[None, calibrate_on], labels[calibrate_on])[0]
         scores = held_out.double().cpu().numpy()
-        positive = labels[:, None] == np.arange(len(self.classes_))[-scores.shape[1] :]
-        platt = _fit_platt(scores[calibrate_on].ravel(), positive[calibrate_on].ravel())
-        self.tensors_["platt"] = torch.tensor(platt, dtype=torch.float64, device=device)
         self.held_out_decision_ = scores[:, 0] if len(self.classes_) == 2 else scores
         self.held_out_proba_ = self._calibrate(held_out.double()).cpu().numpy()
         return self
@@ -145,6 +137,16 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def _check_settings(self) -> None:
         """Raise `HypoError` on a setting that cannot work."""
 
+    def _checked_device(self) -> torch.device:
+        """Where it will learn, once every setting has passed."""
+        self._check_settings()
+        self._require(
+            "class_weight",
+            self.class_weight in ("balanced", "sqrt", None) or isinstance(self.class_weight, dict),
+            "'balanced', 'sqrt', None or a weight for each class",
+        )
+        return self._device()
+
     @abstractmethod
     def _fit(
         self, x: Tensor, labels: Tensor, weights: Tensor, groups: np.ndarray
@@ -162,18 +164,26 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             Each row's fold, ``(n,)``, and the rows that each fold's sub-model learns from, ``(folds, n)``.
             Those are all rows for a fold that is empty or holds the whole of a class.
         """
-        group = np.unique(groups, return_inverse=True)[1]
-        mean_label = np.bincount(group, labels.cpu().numpy()) / np.bincount(group)
-        order = np.lexsort([np.random.default_rng(self.seed).random(len(mean_label)), mean_label])
-        fold = torch.tensor(order.argsort()[group] % folds, device=labels.device)
-        seen = fold != torch.arange(folds, device=labels.device)[:, None]
-        class_counts = seen.float() @ torch.nn.functional.one_hot(labels).float()
-        return fold, seen | (class_counts == 0).any(1, keepdim=True)
+        group, label = np.unique(groups, return_inverse=True)[1], labels.cpu().numpy()
+        counts = np.zeros((group.max() + 1, label.max() + 1), int)
+        np.add.at(counts, (group, label), 1)
+        fold, seen = self._deal(counts, folds)
+        return torch.tensor(fold[group], device=labels.device), torch.tensor(
+            seen[:, group], device=labels.device
+        )
 
-    def _row_weights(self, targets: np.ndarray) -> np.ndarray:
-        if self.class_weight == "sqrt":
-            return np.sqrt(compute_sample_weight("balanced", targets))
-        return compute_sample_weight(self.class_weight, targets)
+    def _deal(self, counts: np.ndarray, folds: int) -> tuple[np.ndarray, np.ndarray]:
+        """`_inner_folds` of groups that have these many rows of each class, ``(groups, classes)``."""
+        mean_label = counts @ np.arange(counts.shape[1]) / counts.sum(1)
+        order = np.lexsort([np.random.default_rng(self.seed).random(len(counts)), mean_label])
+        fold = order.argsort() % folds
+        seen = fold != np.arange(folds)[:, None]
+        return fold, seen | (seen @ counts == 0).any(1, keepdims=True)
+
+    def _class_weights(self, counts: np.ndarray) -> np.ndarray:
+        if self.class_weight in ("balanced", "sqrt"):
+            return (counts.mean() / counts) ** (0.5 if self.class_weight == "sqrt" else 1)
+        return compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
 
     @property
     def _input_rules(self) -> dict[str, Any]:
@@ -182,22 +192,24 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             "ensure_all_finite": "allow-nan" if self.takes_raw else True,
         }
 
-    def _scores(self, X: ArrayLike) -> Tensor:
+    def _scores(self, X: Any) -> Tensor:
         check_is_fitted(self, "tensors_")
-        try:
-            rows = validate_data(self, to_host(X), reset=False, **self._input_rules)
-        except ValueError as error:
-            raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
         device = self.tensors_["platt"].device
-        blocks = np.split(rows, range(BLOCK_ROWS, len(rows), BLOCK_ROWS))
-        return torch.cat([self._decide(torch.from_numpy(b.astype(np.float64)).to(device)) for b in blocks])
+        if not self._needs_no_check(X):
+            try:
+                rows = validate_data(self, to_host(X), reset=False, **self._input_rules)
+            except ValueError as error:
+                raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
+            X = torch.tensor(np.ascontiguousarray(rows))
+        return torch.cat([self._decide(b.to(device).double()) for b in X.detach().split(self._block_rows)])
+
+    def _needs_no_check(self, X: Any) -> bool:
+        """Whether these are finite rows in a tensor, which then stay on their device."""
+        fits = isinstance(X, Tensor) and X.shape[1:] == (self.n_features_in_,) and X.is_floating_point()
+        return fits and len(X) > 0 and not hasattr(self, "feature_names_in_") and bool(X.sum().isfinite())
 
     def _calibrate(self, scores: Tensor) -> Tensor:
-        slope, offset = self.tensors_["platt"]
-        logits = slope * scores + offset
-        if len(self.classes_) == 2:
-            return torch.cat([-logits, logits], 1).sigmoid()
-        return torch.nn.functional.logsigmoid(logits).softmax(1)
+        return probabilities(scores, self.tensors_["platt"])
 
     def _device(self) -> torch.device:
         self._require("device", str(self.device).partition(":")[0] in ("cpu", "cuda"), "'cpu' or 'cuda'")
@@ -222,17 +234,6 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             self._require(
                 name, isinstance(value, Integral) and int(value) >= least, f"an integer from {least}"
             )
-
-
-def _fit_platt(scores: np.ndarray, positive: np.ndarray) -> tuple[float, float]:
-    """Return the slope and offset of Platt's sigmoid. His soft targets keep both finite."""
-    target = np.where(positive, 1 - 1 / (positive.sum() + 2), 1 / ((~positive).sum() + 2))
-    sigmoid = LogisticRegression(C=1e4, tol=1e-6).fit(
-        np.tile(scores, 2)[:, None], np.repeat([1, 0], len(scores)), np.concatenate([target, 1 - target])
-    )
-    if sigmoid.coef_.item() < MIN_PLATT_SLOPE:
-        return MIN_PLATT_SLOPE, float(np.log(target.sum() / (1 - target).sum()))
-    return sigmoid.coef_.item(), sigmoid.intercept_.item()
 
 
 def to_host(values: Any) -> Any:

@@ -1,8 +1,8 @@
 """A trained model, whole: how its features are made, what it learned, and where it draws the line."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,37 @@ import pandas as pd
 
 from hypo_torch.errors import HypoError
 from hypo_torch.features.case_builder import CaseBuilder
+from hypo_torch.features.shards import blocks
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.learner import Learner
 from hypo_torch.models.settings import ModelSettings
 
 _RESULTS = ["risk", "predicted", "baseline_risk", "baseline_predicted", "baseline_calibrated_risk"]
+#: How many cases are read and predicted at once.
+BLOCK_ROWS = 16384
+
+
+@dataclass(frozen=True)
+class FitNotes:
+    """How a model's fit went. It is not saved with the model.
+
+    Attributes:
+        name: That of its training set.
+        cases: How many it was given, copies included, and ``cases_used`` how many of them it learned from.
+        selection_cases_used: How many its feature selection searched on.
+        search_accuracy: What that search maximised.
+        losses: For networks, lists of ``step``, ``training_loss`` and ``held_out_loss``.
+        diverged: The networks that were left out of its ensemble.
+    """
+
+    name: str = ""
+    cases: int = 0
+    cases_used: int = 0
+    selection_cases_used: int | None = None
+    search_accuracy: float | None = None
+    losses: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    diverged: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -27,7 +52,6 @@ class Forecaster:
         learner: None when the model is the baseline itself.
         subjects: A fingerprint of each training subject, to notice when one is scored again.
         simulated: Whether it learned from simulated data.
-        search_accuracy: What its feature selection maximised, on the training cases. It is not saved.
     """
 
     settings: ModelSettings
@@ -38,7 +62,7 @@ class Forecaster:
     baseline_threshold: float
     subjects: Sequence[str] = ()
     simulated: bool = False
-    search_accuracy: float | None = None
+    notes: FitNotes = field(default_factory=FitNotes)
 
     @cached_property
     def builder(self) -> CaseBuilder:
@@ -46,18 +70,7 @@ class Forecaster:
 
     def predict(self, table: CaseTable) -> pd.DataFrame:
         """The cases with their risks and decisions, which are NaN for a case that has a ``reason``."""
-        if tuple(table.columns) != tuple(self.columns):
-            raise HypoError(
-                "The model's columns do not follow from its feature settings: model.json was altered.\n"
-                "Restore the model's folder, or train again."
-            )
-        usable = table[table.usable]
-        results = (
-            pd.DataFrame(self._results(usable))
-            if len(usable)
-            else pd.DataFrame(columns=_RESULTS, dtype=float)
-        )
-        return table.cases.join(results.set_axis(table.cases.index[table.usable]))
+        return predict_by_fold(table, [self], np.zeros(len(table), np.int8))
 
     def _results(self, table: CaseTable) -> dict[str, np.ndarray]:
         risk = self.baseline.risk(table)
@@ -71,11 +84,12 @@ class Forecaster:
         if self.learner is None:
             return results
         classifier, inputs = self.learner.classifier, self.learner.inputs(table)
-        shares = pd.DataFrame(classifier.predict_proba(inputs), columns=classifier.classes_)
-        results["risk"] = risk = shares[1].to_numpy()
-        results["predicted"] = np.where(risk >= self.threshold, 1, shares.drop(columns=1).idxmax(axis=1))
-        if len(shares.columns) > 2:
-            results |= {f"probability_{label}": shares[label].to_numpy() for label in shares}
+        shares, classes = classifier.predict_proba(inputs), classifier.classes_
+        results["risk"] = risk = shares[:, classes == 1][:, 0]
+        likeliest_other = classes[classes != 1][shares[:, classes != 1].argmax(1)]
+        results["predicted"] = np.where(risk >= self.threshold, 1, likeliest_other)
+        if len(classes) > 2:
+            results |= {f"probability_{label}": own for label, own in zip(classes, shares.T, strict=True)}
         return results | classifier.details(inputs)
 
     def summary(self) -> dict[str, Any]:
@@ -93,6 +107,28 @@ class Forecaster:
     def count_seen(self, subjects: Iterable[str]) -> int:
         """How many of these subjects have the name of one that it was trained on."""
         return len(set(fingerprints(subjects)) & set(self.subjects))
+
+
+def predict_by_fold(table: CaseTable, models: Sequence[Forecaster], fold: np.ndarray) -> pd.DataFrame:
+    """`Forecaster.predict`, with each case given to the model at its ``fold``, a block of cases at a time."""
+    if any(tuple(table.columns) != tuple(model.columns) for model in models):
+        raise HypoError(
+            "The model's columns do not follow from its feature settings: model.json was altered.\n"
+            "Restore the model's folder, or train again."
+        )
+    results = {name: np.full(len(table), np.nan, "f4" if "predicted" in name else "f8") for name in _RESULTS}
+    usable, table = table.usable, replace(table, hindsight=None)
+    for index, model in enumerate(models):
+        own = np.flatnonzero(usable & (fold == index))
+        for rows in (own[block] for block in blocks(len(own), BLOCK_ROWS)):
+            for name, column in model._results(table[rows]).items():
+                if name not in results:
+                    kind = np.asarray(column).dtype
+                    results[name] = np.full(len(table), np.nan, kind if kind.kind == "f" else object)
+                results[name][rows] = column
+    return pd.concat(
+        [table.cases, pd.DataFrame(results, table.cases.index, copy=False).infer_objects()], axis=1
+    )
 
 
 def fingerprints(subjects: Iterable[str]) -> list[str]:

@@ -3,8 +3,9 @@
 import logging
 import signal
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
@@ -57,6 +58,14 @@ def train(
     The module holds its own data: each batch is the number of the step. Lightning leaves the
     module's parameters on the CPU.
     """
+    data = {"train_dataloaders": range(steps)}
+    fit_quietly(module, device, data, max_epochs=1, max_steps=steps, callbacks=list(callbacks), logger=False)
+
+
+def fit_quietly(
+    module: LightningModule, device: torch.device, data: Mapping[str, Any], **options: Any
+) -> None:
+    """``Trainer(**options).fit(module, **data)`` on one device, with none of Lightning's own output."""
     with _leaving_no_trace(), torch.enable_grad():
         trainer = Trainer(
             accelerator=device.type,
@@ -65,16 +74,15 @@ def train(
             else 1,
             # Otherwise a fit inside a Slurm or torchrun job takes itself for one rank of many.
             plugins=[LightningEnvironment()],
-            max_epochs=1,
-            max_steps=steps,
-            callbacks=list(callbacks),
-            logger=False,
+            num_sanity_val_steps=0,
+            inference_mode=False,
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
+            **options,
         )
         try:
-            trainer.fit(module, train_dataloaders=range(steps))
+            trainer.fit(module, **data)
         except SystemExit as stop:
             # Lightning turns Ctrl-C into an exit, which would end a caller's interpreter.
             if isinstance(stop.__context__, KeyboardInterrupt):

@@ -47,7 +47,7 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
         )
 
     predictions = decide(model.predict(table), table, decision, cohort.stages.device)
-    seen = model.count_seen(table.subject)
+    seen = model.count_seen(table.subjects)
     metrics = (
         summarise(predictions, table, settings.seed, decision.silence_min, cohort.stages.device)
         | model.summary()

@@ -6,8 +6,9 @@ import numpy as np
 
 from hypo_torch import progress
 from hypo_torch.errors import HypoError
+from hypo_torch.features.shards import blocks
 from hypo_torch.features.table import CaseTable
-from hypo_torch.models.forecaster import Forecaster
+from hypo_torch.models.forecaster import BLOCK_ROWS, Forecaster
 from hypo_torch.models.storage import load_model
 from hypo_torch.runs.folder import is_finished
 from hypo_torch.runs.resources import Resources
@@ -26,7 +27,11 @@ def warn_of_mismatches(model: Forecaster, table: CaseTable, simulated: bool) -> 
         progress.say("Warning: this model was trained on simulated data.")
     if model.learner and (preparation := model.learner.preparation):
         used = preparation.kept[preparation.gain > 0]
-        absent = [table.columns[index] for index in used[np.isnan(table.values).all(0)[used]]]
+        unseen = used
+        for block in blocks(len(table), BLOCK_ROWS):
+            if len(unseen):
+                unseen = unseen[np.isnan(table.values[block][:, unseen]).all(0)]
+        absent = [table.columns[index] for index in unseen]
         if absent:
             progress.say(
                 f"Note: no record gives {len(absent)} of the model's {len(used)} columns, "

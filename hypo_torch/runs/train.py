@@ -7,11 +7,15 @@ from hypo_torch import progress
 from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation, Findings
+from hypo_torch.evaluation.folds.fit_notes import fit_remarks, fit_summary, loss_table
 from hypo_torch.evaluation.report.summary import score_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.evaluation.scores.paired import paired_tests
+from hypo_torch.features.table import CaseTable
+from hypo_torch.models.networks.session import Session
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import model_files
+from hypo_torch.runs.cache.fits import CachedFitter
 from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.folder import Output, RunFolder
@@ -21,13 +25,14 @@ from hypo_torch.runs.resources import Resources
 
 @dataclass(frozen=True)
 class TrainSettings:
-    """``conf/train.yaml`` describes each setting. ``validation`` holds those under ``trainer``."""
+    """``conf/train.yaml`` describes each setting. ``validation`` and ``session`` share ``trainer``."""
 
     output: Output
     resources: Resources
     cohort: CohortSettings
     model: ModelSettings
     validation: CrossValidation
+    session: Session
     comparisons: Mapping[str, Comparison]
     paired_tests: bool
     stand_in: str | None
@@ -42,12 +47,12 @@ def train(settings: TrainSettings) -> list[Table]:
     cohort = Cohort(settings.cohort, settings.resources, model.beats, model.task, folder)
     table = cohort.table(builder)
 
-    main = validation.run(table, model, cohort.stages.fit_all)
+    main = _validate(table, Comparison(), settings, cohort)
     others = {}
     for name, comparison in comparisons.items():
         progress.say(f"Comparison: {name}")
         try:
-            others[name] = validation.run(*comparison.apply(table, model), cohort.stages.fit_all)
+            others[name] = _validate(table, comparison, settings, cohort)
         except HypoError as error:
             main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
             progress.say(f"Left out: {error}")
@@ -69,6 +74,24 @@ def train(settings: TrainSettings) -> list[Table]:
     return score_summary(main.metrics, f"out of fold ({validation.folds} folds by subject)")
 
 
+def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> Findings:
+    stages, logs = cohort.stages, settings.output.path / "logs" if cohort.writes else None
+    fitter = CachedFitter(
+        stages.device,
+        replace(settings.session, logs=logs, shows_progress=True),
+        progress.track,
+        cache=stages.cache,
+        processes=stages.processes,
+        origin=(cohort.table_key, replace(comparison, model=None, selection=None), settings.validation.folds),
+    )
+    findings = settings.validation.run(*comparison.apply(table, settings.model), fitter)
+    if findings.fits:
+        findings.metrics["training"] = fit_summary(findings.fits)
+    for remark in fit_remarks(findings.fits):
+        progress.say(remark)
+    return findings
+
+
 def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bool) -> None:
     model = replace(findings.model, simulated=findings.metrics["simulated"])
     if keep_model:
@@ -77,5 +100,7 @@ def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bo
     if model.learner:
         for name, picture in model.learner.classifier.figures().items():
             folder.write(prefix + name, picture)
+    if len(losses := loss_table(findings.fits)):
+        folder.write_csv(f"{prefix}losses.csv", losses)
     folder.write_predictions(f"{prefix}predictions.csv", findings.predictions)
     folder.write_json(f"{prefix}metrics.json", findings.metrics)

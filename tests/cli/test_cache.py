@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypo_torch.runs.cache.stages import CachedStages
 
 from hypo_torch import locks
 from hypo_torch.files import atomic, scratch_folder
 from hypo_torch.runs.cache import pruning
 from hypo_torch.runs.cache.contents import in_use, items
 from hypo_torch.runs.cache.pruning import DAY_S, Limits, prune
-from hypo_torch.runs.cache.stages import CachedStages
 from hypo_torch.runs.cache.store import Cache, Entry, key_of
 from hypo_torch.runs.cohort.simulated import SimulatedCohort
 

@@ -10,7 +10,7 @@ from hypo_torch import HypoError
 from hypo_torch.cli.launch import run_and_show
 from hypo_torch.config.compose import CONF, compose, dotted_keys
 from hypo_torch.features import FEATURE_SETS
-from hypo_torch.runs.cache.stages import CachedStages
+from hypo_torch.runs.cache.stays import CachedStays
 from tests import made_up
 
 #: No key takes these.
@@ -53,8 +53,8 @@ def test_a_wrong_type_for_any_key_gets_a_message(
 ):
     monkeypatch.chdir(tmp_path)
     made_up.ward(1).to_csv("vitals.csv", index=False)
-    for reading in ("rows", "stays"):  # A refusal must come before the long work.
-        monkeypatch.setattr(CachedStages, reading, Mock(side_effect=AssertionError("accepted")))
+    # A refusal must come before the long work.
+    monkeypatch.setattr(CachedStays, "key", Mock(side_effect=AssertionError("accepted")))
     own = {"download": [f"url={closed_url}", "retries=0"], "doctor": [], "cache": []}.get(
         command, ["data.root=vitals.csv"]
     )

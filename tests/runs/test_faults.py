@@ -13,9 +13,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hypo_torch.evaluation.folds import fitting
+from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.records.simulator import simulate_cohort
 from hypo_torch.records.wfdb.record import WfdbWaveforms
-from hypo_torch.runs.cache import stages
+from hypo_torch.runs.cache import cases
 from hypo_torch.runs.processes import Processes
 
 HYPO = [sys.executable, "-m", "hypo_torch"]
@@ -52,9 +54,9 @@ def reads(monkeypatch):
 
 @pytest.fixture
 def fits(monkeypatch):
-    """The models that this process fits."""
-    seen, fit = [], stages.fit_forecaster
-    monkeypatch.setattr(stages, "fit_forecaster", lambda *arguments: seen.append(1) or fit(*arguments))
+    """The models that this process fits one by one."""
+    seen, fit = [], fitting.learn_alone
+    monkeypatch.setattr(fitting, "learn_alone", lambda *arguments: seen.append(1) or fit(*arguments))
     return seen
 
 
@@ -63,7 +65,8 @@ def places(tmp_path, name, cache=None):
 
 
 def results(folder):
-    files = [path for path in folder.rglob("*") if path.is_file() and path.name != "config.yaml"]
+    """Its files, but for the settings and the logs, which show only what this very run trained."""
+    files = set(filter(Path.is_file, folder.rglob("*"))) - {folder / "config.yaml", *folder.glob("logs/**/*")}
     assert len(files) > 3
     return {path.relative_to(folder): path.read_bytes() for path in files}
 
@@ -108,12 +111,13 @@ def test_a_second_run_reads_no_signal_until_the_input_or_a_setting_changes(hypo,
     assert signals_read("changed") == 1
 
 
-def test_another_model_reuses_the_features_and_damaged_entries_are_made_again(
+def test_another_model_reuses_the_features_and_baselines_and_damaged_entries_are_made_again(
     hypo, ward, tmp_path, monkeypatch
 ):
     hypo(*training(ward), *places(tmp_path, "first", "shared"))
     with monkeypatch.context() as patch:
-        patch.setattr(stages, "_make_rows", None)
+        patch.setattr(CaseBuilder, "tables", None)
+        patch.setattr(fitting.Fitter, "groundwork", None)
         hypo(*training(ward), "model.hidden=[3]", *places(tmp_path, "other", "shared"))
     for number, path in enumerate(path for path in (tmp_path / "shared.cache").rglob("*") if path.is_file()):
         content = path.read_bytes()
@@ -132,12 +136,40 @@ def test_a_killed_extraction_goes_on_from_what_was_finished(hypo, records, tmp_p
 
 
 def test_a_killed_training_goes_on_from_the_folds_that_were_finished(hypo, ward, tmp_path, fits):
-    command = (*training(ward), *places(tmp_path, "killed"))
+    svm = ("train", f"data.root={ward}", "trainer.folds=3", "model=svm", "task.every_min=30", "report=false")
+    command = (*svm, *places(tmp_path, "killed"))
     assert finish([start([sys.executable, "-c", DYING, "models", "3", *command])])[0][1] == -signal.SIGKILL
     hypo(*command)
     assert len(fits) == 2
-    hypo(*training(ward), *places(tmp_path, "unbroken"))
+    hypo(*svm, *places(tmp_path, "unbroken"))
     assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
+
+
+def test_a_kill_in_the_middle_of_a_fit_loses_only_the_steps_since_the_checkpoint(hypo, ward, tmp_path):
+    mlp = (*training(ward), "model.steps=40", "model.dropout=0.1")
+    command = (*mlp, *places(tmp_path, "killed"))
+    assert (
+        finish([start([sys.executable, "-c", DYING, "checkpoints", "3", *command])])[0][1] == -signal.SIGKILL
+    )
+    assert "Going on from a checkpoint, after step 20 of 40." in hypo(*command)
+    assert not list(filter(Path.is_file, (tmp_path / "killed.cache").glob("v1/checkpoints/**/*")))
+    hypo(*mlp, *places(tmp_path, "unbroken"))
+    assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
+
+
+def test_a_full_cache_stops_a_table_too_large_for_memory_and_stays_sound(hypo, ward, tmp_path, monkeypatch):
+    def full_at_the_shards(path, content, write=Path.write_bytes):
+        write(path, content[:1000] if "features" in path.parts else content)
+        if "features" in path.parts:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    command = (*training(ward), *places(tmp_path, "run"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", full_at_the_shards)
+        patch.setattr(cases, "UNSTORED_BYTES", 1000)
+        assert "No space left on device. The table of cases is too large" in hypo(*command, fails=True)
+    assert not list(filter(Path.is_file, (tmp_path / "run.cache").glob("v1/features/**/*")))
+    assert "damaged" not in hypo(*command)
 
 
 def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(hypo, ward, tmp_path, monkeypatch):
@@ -152,7 +184,8 @@ def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(hypo, ward, tmp_path,
         printed = hypo(*command, fails=True)
     assert printed.count("Going on without the cache") == 1
     assert "cannot be written: No space left on device.\nFree some space" in printed
-    assert [path.parent.name for path in tmp_path.rglob("*") if path.is_file()] == ["tables"]
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and "logs" not in path.parts]
+    assert [path.parent.name for path in files] == ["tables"]
     hypo(*command)
 
 

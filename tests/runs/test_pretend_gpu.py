@@ -13,7 +13,7 @@ import torch
 from hypo_torch.beats.qrs import mht
 from hypo_torch.evaluation.scores import metrics
 from hypo_torch.features import FEATURE_SETS, ema
-from hypo_torch.models import mlp
+from hypo_torch.models.networks import ensembles
 from hypo_torch.ops import dispatch, filters
 from hypo_torch.ops.pairs import reference
 from hypo_torch.records.simulator import simulate_cohort
@@ -127,7 +127,7 @@ TRAININGS = {
     "mlp, forward": (
         f"{MLP} {FEW_COLUMNS} pca=2 trainer.shifts_mmhg=[-4] "
         "selection=forward selection.kernel=linear selection.max_columns=2 selection.max_cases=8",
-        {"models.mlp", "ops.leave_one_out"},
+        {"models.networks.ensembles", "models.preparation", "ops.logistic", "ops.leave_one_out"},
         "models.mlp",
     ),
     "exact svm, genetic": (
@@ -207,7 +207,7 @@ def through_numpy(x):
 @pytest.mark.parametrize(
     ("module", "name", "fault", "error", "message"),
     [
-        (mlp, "cross_entropy", cpu_constant, RuntimeError, "found cuda:0 and cpu"),
+        (ensembles, "cross_entropy", cpu_constant, RuntimeError, "found cuda:0 and cpu"),
         (ema, "exponential_means", through_numpy, TypeError, "can't convert cuda:0"),
     ],
     ids=["cpu constant", "numpy"],

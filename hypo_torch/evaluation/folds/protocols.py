@@ -11,12 +11,12 @@ from hypo_torch.models.forecaster import Forecaster
 
 def published_accuracy(model: Forecaster, table: CaseTable) -> float:
     """The leave-one-out accuracy that the model's search maximised; with no search, that on its own cases."""
-    if model.search_accuracy is not None:
-        return model.search_accuracy
-    return float(np.mean(model.predict(table)["predicted"] == table.label))
+    if model.notes.search_accuracy is not None:
+        return model.notes.search_accuracy
+    return float(np.mean((model.predict(table)["predicted"] == table.label)[table.labelled]))
 
 
 def with_shuffled_labels(table: CaseTable, seed: Sequence[int]) -> CaseTable:
-    table = table[table.labelled]
-    label = np.random.default_rng(seed).permutation(table.label)
+    label = table.label.copy()
+    label[table.labelled] = np.random.default_rng(seed).permutation(label[table.labelled])
     return replace(table, cases=table.cases.assign(label=label), copies=None)

@@ -9,23 +9,23 @@ from hypo_torch.features.table import CaseTable
 def subject_folds(table: CaseTable, folds: int, seed: int) -> np.ndarray:
     """Each case's fold. Subjects are dealt at random, evenly by the highest label that each one has."""
     _check_classes(table)
-    names, subject = np.unique(table.subject, return_inverse=True)
-    highest = np.full(len(names), -1)
-    np.maximum.at(highest, subject[table.labelled], table.label[table.labelled])
+    subject, known = table.subject_in(table.subjects), table.labelled
+    has = np.zeros((subject.max() + 1, table.label.max() + 1), bool)
+    has[subject[known], table.label[known]] = True
+    highest = np.where(has, np.arange(has.shape[1]), -1).max(1)
     labelled = int((highest >= 0).sum())
     if labelled < folds:
         remedy = f"Set trainer.folds={labelled}, or add subjects." if labelled >= 2 else "Add subjects."
         raise HypoError(f"{labelled} subject(s) with labelled cases are too few for {folds} folds.\n{remedy}")
-    order = np.lexsort([np.random.default_rng(seed).random(len(names)), highest])
-    fold = (order.argsort() % folds)[subject]
-    for label in np.unique(table.label[table.labelled]):
-        holders = table.labelled & (table.label == label)
-        if len(np.unique(fold[holders])) < 2:
+    order = np.lexsort([np.random.default_rng(seed).random(len(has)), highest])
+    fold = (order.argsort() % folds).astype(np.min_scalar_type(-folds))
+    for label, holders in enumerate(has.T):
+        if len(np.unique(fold[holders])) == 1:
             raise HypoError(
-                f"Label {label} occurs in {len(np.unique(subject[holders]))} subject(s), all in one fold, so "
+                f"Label {label} occurs in {holders.sum()} subject(s), all in one fold, so "
                 "that fold's training data would lack it.\nAdd subjects with that label."
             )
-    return fold
+    return fold[subject]
 
 
 def _check_classes(table: CaseTable) -> None:

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
 from hypo_torch.models.estimator import Classifier
-from hypo_torch.models.mlp import cross_entropy
+from hypo_torch.models.networks.layers import cross_entropy
 from hypo_torch.models.shock_network.points import PointsTable
 from hypo_torch.models.shock_network.risk_map import VITALS, draw_map, occupied_cells
 

@@ -1,20 +1,25 @@
-"""Stays, tables of cases and models as cache entries, and back."""
+"""Stays, tables of cases and fitted things as cache entries, and back."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 import torch
 
+from hypo_torch.evaluation.folds.fitting import Groundwork
 from hypo_torch.features.table import CaseTable, Timeline
-from hypo_torch.models.forecaster import Forecaster
+from hypo_torch.models.baseline import Baseline
+from hypo_torch.models.forecaster import FitNotes, Forecaster
 from hypo_torch.models.learner import under
+from hypo_torch.models.learning import Choice
+from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.storage import model_files, model_from_files
 from hypo_torch.records.record import Record
 from hypo_torch.runs.cache.store import Entry
 from hypo_torch.stays.stay import Stay
 
 _STAY_PARTS = ("beats", "readings", "quality", "line")
+_OF_COPIES = ["subject", "label", "reason"]
 
 
 def pack_stay(stay: Stay) -> Entry:
@@ -34,34 +39,49 @@ def unpack_stay(entry: Entry, record: Record) -> Stay:
 
 
 def pack_table(table: CaseTable) -> Entry:
+    text = {
+        name: table.cases[name].astype("category").cat for name in table.cases.select_dtypes(exclude="number")
+    }
     notes = {
-        "cases": table.cases.to_dict("list"),
+        "cases": {name: text[name].categories.tolist() if name in text else None for name in table.cases},
         "columns": table.columns,
         "owners": table.owners,
         "continuous": table.continuous,
         "stand_in": table.stand_in,
         "timelines": list(table.timelines),
     }
-    arrays = {"values": table.values}
+    arrays = {
+        f"cases/{name}": np.asarray(text[name].codes if name in text else own)
+        for name, own in table.cases.items()
+    }
+    arrays["values"] = np.asarray(table.values)
     for number, timeline in enumerate(table.timelines.values()):
         arrays |= {f"map{number}": timeline.map_mmhg, f"onsets{number}": timeline.onsets_s}
     if table.hindsight is not None:
-        arrays["hindsight"] = table.hindsight
+        arrays["hindsight"] = np.asarray(table.hindsight)
     if table.copies:
-        notes["copies"], copied = pack_table(table.copies)
+        # Copies are never scored, so their times and pressures are of no further use.
+        notes["copies"], copied = pack_table(replace(table.copies, cases=table.copies.cases[_OF_COPIES]))
         arrays |= {f"copies/{name}": array for name, array in copied.items()}
     return Entry(notes, arrays)
 
 
 def unpack_table(entry: Entry) -> CaseTable:
+    """Its values are the entry's own arrays, and so stay on disk if that is mapped."""
     notes, arrays = entry
+    cases = {
+        name: arrays[f"cases/{name}"]
+        if texts is None
+        else pd.Categorical.from_codes(arrays[f"cases/{name}"], texts)
+        for name, texts in notes["cases"].items()
+    }
     return CaseTable(
-        pd.DataFrame(notes["cases"]),
+        pd.DataFrame(cases, copy=False),
         arrays["values"],
         tuple(notes["columns"]),
         notes["continuous"],
         {
-            name: Timeline(arrays[f"map{i}"], arrays[f"onsets{i}"])
+            name: Timeline(arrays[f"map{i}"].copy(), arrays[f"onsets{i}"].copy())
             for i, name in enumerate(notes["timelines"])
         },
         tuple(notes["owners"]),
@@ -71,13 +91,36 @@ def unpack_table(entry: Entry) -> CaseTable:
     )
 
 
+def pack_groundwork(grounds: list[Groundwork]) -> Entry:
+    notes = {"baselines": [(asdict(own.baseline), own.baseline_threshold) for own in grounds]}
+    scalings = enumerate(vars(own.scaling) for own in grounds)
+    return Entry(notes, {f"{i}/{name}": array for i, own in scalings for name, array in own.items()})
+
+
+def unpack_groundwork(entry: Entry) -> list[Groundwork]:
+    return [
+        Groundwork(Baseline(**baseline), threshold, Preparation(**under(f"{i}/", entry.arrays)))
+        for i, (baseline, threshold) in enumerate(entry.notes["baselines"])
+    ]
+
+
+def pack_choice(choice: Choice) -> Entry:
+    return Entry(
+        {name: own for name, own in vars(choice).items() if name != "preparation"}, vars(choice.preparation)
+    )
+
+
+def unpack_choice(entry: Entry) -> Choice:
+    return Choice(Preparation(**entry.arrays), **entry.notes)
+
+
 def pack_model(model: Forecaster) -> Entry:
     files = {name: np.frombuffer(content, np.uint8) for name, content in model_files(model).items()}
-    return Entry({"search_accuracy": model.search_accuracy}, files)
+    return Entry(asdict(model.notes), files)
 
 
 def unpack_model(entry: Entry, device: str) -> Forecaster:
     model = model_from_files(
         entry.arrays["model.json"].tobytes(), entry.arrays["weights.safetensors"].tobytes(), device
     )
-    return replace(model, search_accuracy=entry.notes["search_accuracy"])
+    return replace(model, notes=FitNotes(**entry.notes))

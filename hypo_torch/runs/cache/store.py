@@ -6,7 +6,10 @@ cache with no locks. Nothing in it is precious: whatever is missing or damaged i
 
 import hashlib
 import json
+import mmap
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -23,6 +26,9 @@ from hypo_torch.records.tables.store import TableStore
 FORMAT_VERSION = 1
 _PACKAGE = Path(__file__).parents[2]
 _DIGEST_BYTES = 32
+_HEADER_SIZE_BYTES = 8
+#: NumPy's letter for each of safetensors' kinds of number.
+_KINDS = {"F": "f", "I": "i", "U": "u"}
 _LIBRARIES = ("torch", "torchaudio", "numpy", "pandas", "pyarrow", "edfio", "scikit-learn", "wfdb")
 
 
@@ -32,27 +38,44 @@ class Entry(NamedTuple):
 
 
 class Cache:
-    """Each file is a SHA-256 digest, then the safetensors that it covers. With no folder, none is kept."""
+    """Each file is a SHA-256 digest, then the safetensors that it covers. With no folder, none is kept.
+
+    Attributes:
+        failure: Why an entry could not be written, if one could not.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder and folder / f"v{FORMAT_VERSION}"
-        self._failed = False
+        self.failure: WriteError | None = None
 
     def table_store(self) -> TableStore:
         return TableStore(self._folder and self._folder / "tables", code_version("records"))
 
-    def load(self, key: str) -> Entry | None:
+    def __contains__(self, key: str) -> bool:
+        return self._folder is not None and os.path.isfile(self._folder / key)  # noqa: PTH113
+
+    def load(self, key: str, *, mapped: bool = False) -> Entry | None:
+        """The arrays of a ``mapped`` entry are read-only views of its file, shared with other processes.
+
+        They stay valid if the file is replaced or pruned.
+        """
         if self._folder is None:
             return None
         try:
-            content = (self._folder / key).read_bytes()
+            with (self._folder / key).open("rb") as file:
+                maps = mapped and os.fstat(file.fileno()).st_size > 0
+                content = (
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if maps else bytearray(file.read())
+                )
         except OSError:
             return None
-        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(body).digest() != digest:
+        body = memoryview(content)[_DIGEST_BYTES:]
+        if hashlib.sha256(body).digest() != content[:_DIGEST_BYTES]:
             progress.say(f"The cache entry {key} is damaged, and is made again.")
             return None
-        arrays = safetensors.numpy.load(body)
+        with suppress(OSError):  # Pruning takes the least recently used first.
+            os.utime(self._folder / key)
+        arrays = _views(body)
         return Entry(json.loads(arrays.pop("notes").tobytes()), arrays)
 
     def store(self, key: str, entry: Entry) -> None:
@@ -65,10 +88,26 @@ class Cache:
         try:
             write_atomically(self._folder / key, hashlib.sha256(body).digest() + body)
         except WriteError as error:
-            if not self._failed:
+            if not self.failure:
                 cause = str(error).split("\n")[0]
                 progress.say(f"Warning: {cause} Going on without the cache; set cache=FOLDER to have one.")
-            self._failed = True
+            self.failure = error
+
+    def remove(self, key: str) -> None:
+        if self._folder is not None:
+            with suppress(OSError):
+                (self._folder / key).unlink()
+
+
+def _views(body: memoryview) -> dict[str, np.ndarray]:
+    """The arrays in safetensors that we wrote. Its own loader would copy them."""
+    start = _HEADER_SIZE_BYTES + int.from_bytes(body[:_HEADER_SIZE_BYTES], "little")
+    arrays = {}
+    for name, about in json.loads(bytes(body[_HEADER_SIZE_BYTES:start])).items():
+        kind, (first, end) = about["dtype"], about["data_offsets"]
+        dtype = "?" if kind == "BOOL" else f"<{_KINDS[kind[0]]}{int(kind[1:]) // 8}"
+        arrays[name] = np.frombuffer(body[start + first : start + end], dtype).reshape(about["shape"])
+    return arrays
 
 
 def key_of(kind: str, *parts: object) -> str:

@@ -18,8 +18,10 @@ from hypo_torch.records.discover import find_records
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.files import Source, called
+from hypo_torch.runs.cache.cases import CachedCases
 from hypo_torch.runs.cache.contents import cache_folder
-from hypo_torch.runs.cache.stages import CachedStages
+from hypo_torch.runs.cache.stays import CachedStays
+from hypo_torch.runs.cache.store import key_of
 from hypo_torch.runs.cohort.matching import join_deaths, kept_groups, match_cases
 from hypo_torch.runs.cohort.record_log import RecordLog
 from hypo_torch.runs.cohort.settings import CohortSettings
@@ -32,7 +34,11 @@ from hypo_torch.tasks.task import UNKNOWN
 
 
 class Cohort:
-    """The records that the settings name. Whatever happens to one goes into ``records.csv``."""
+    """The records that the settings name. Whatever happens to one goes into ``records.csv``.
+
+    Attributes:
+        table_key: What made the latest `table`.
+    """
 
     def __init__(
         self,
@@ -46,7 +52,8 @@ class Cohort:
         root, table, reading = settings.root, settings.cases, settings.reading
         self.simulated = isinstance(root, SimulatedCohort)
         self.log = RecordLog()
-        self.stages = CachedStages(resources, reading, beats)
+        self.stages = CachedStays(resources, reading, beats)
+        self.table_key = ""
         progress.say(f"Device: {describe_device(resources.device)}")
         self._folder = folder
         admissions = _admissions(settings, task)
@@ -64,7 +71,10 @@ class Cohort:
 
         own = folder and folder.path, resources.cache, table, settings.admissions
         found = find_records(
-            root, reading, exclude=[path for path in own if isinstance(path, Path)], store=self.stages.tables
+            root,
+            reading,
+            exclude=[path for path in own if isinstance(path, Path)],
+            store=self.stages.cache.table_store(),
         )
         for record in found:
             if isinstance(record, Skipped):
@@ -84,7 +94,7 @@ class Cohort:
         return self.stages.processes.rank == 0
 
     def stays(self) -> Iterator[tuple[Record, Stay]]:
-        for outcome in self.stages.stays(self.records):
+        for outcome in self.stages.for_writer(self.records):
             self.log.note(outcome.record.name, *outcome.problems)
             if outcome.stay is not None:
                 yield outcome.record, outcome.stay
@@ -93,18 +103,19 @@ class Cohort:
         """The cases of all usable records, with their features."""
         if builder.task.needs_map:
             self._leave_out_those_without_pressure()
-        tables = []
-        for record, table, problems, facts in self.stages.rows(self.records, builder, self._listed):
-            self.log.note(record.name, *problems)
-            if table is not None:
-                tables.append(table)
-                if table.usable.any():
-                    self.log.use(record, facts)
+        shards = CachedCases(self.stages, builder, self._listed).shards(self.records)
+        records = {record.name: record for record in self.records}
+        for shard in shards:
+            for name, problems in shard.problems.items():
+                self.log.note(name, *problems)
+                if name in shard.facts:
+                    self.log.use(records[name], shard.facts[name])
+        self.table_key = key_of("features", [shard.key for shard in shards])
         self.account()
         _warn_of_namesakes(self.records)
         for remark, count in Counter(own for record in self.records for own in record.remarks).most_common(1):
             progress.say(f"Note on {count} record(s): {' '.join(remark.split())}")
-        return CaseTable.join(tables)
+        return CaseTable.join([shard.table for shard in shards if shard.table is not None])
 
     def account(self) -> None:
         """Say what became of the records, and stop if none was of use."""

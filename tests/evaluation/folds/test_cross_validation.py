@@ -9,14 +9,16 @@ from scipy.stats import ttest_rel
 
 from hypo_torch import HypoError
 from hypo_torch.bedside.decisions import ranked
-from hypo_torch.evaluation.folds.cross_validation import CrossValidation, out_of_fold
-from hypo_torch.evaluation.folds.fitting import fit_forecaster
+from hypo_torch.evaluation.folds.cross_validation import CrossValidation
+from hypo_torch.evaluation.folds.fitting import Fitter, fit_forecaster
 from hypo_torch.evaluation.folds.splits import subject_folds
 from hypo_torch.evaluation.folds.thresholds import balanced_threshold
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.evaluation.scores.paired import paired_tests
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models.forecaster import predict_by_fold
 from hypo_torch.models.settings import ModelSettings
+from hypo_torch.models.training_set import Taught, TrainingSet
 from hypo_torch.parts.building import Part
 
 
@@ -34,9 +36,8 @@ def settings_of(model, task="ahe", selection="none", **others):
 
 def validate(table, model, fold=None):
     fold = subject_folds(table, 4, 0) if fold is None else fold
-    return out_of_fold(
-        table, fold, [fit_forecaster(table[fold != k], settings_of(model), "cpu") for k in range(4)]
-    )
+    trainings = [TrainingSet.without(table, fold == k, str(k)) for k in range(4)]
+    return predict_by_fold(table, Fitter()(trainings, settings_of(model)), fold)
 
 
 @given(st.integers(0, 1000), st.integers(2, 6))
@@ -59,7 +60,8 @@ def test_shuffled_labels_score_at_chance_though_each_subject_is_easy_to_recognis
     assert summarise(validate(real, model), real)["model"]["auroc"] > 0.85
 
 
-def test_a_folds_own_labels_and_company_change_none_of_its_risks():
+@pytest.mark.parametrize("model", ["svm", "mlp"])
+def test_a_folds_own_labels_and_company_change_none_of_its_risks(model):
     rng = np.random.default_rng(0)
     table = table_of(np.arange(80), np.arange(80) % 2, rng.normal(size=(80, 5)))
     fold = subject_folds(table, 4, 0)
@@ -68,7 +70,7 @@ def test_a_folds_own_labels_and_company_change_none_of_its_risks():
     values[first] = table.values[first]
     changed = replace(table, cases=table.cases.assign(label=table.label ^ own), values=values)
     columns = ["risk", "predicted", "baseline_predicted"]
-    before, after = (validate(one, "svm", fold).loc[first, columns] for one in (table, changed))
+    before, after = (validate(one, model, fold).loc[first, columns] for one in (table, changed))
     assert before.tolist() == after.tolist()
 
 
@@ -163,4 +165,4 @@ def test_a_model_that_saw_two_of_three_labels_predicts_those(other):
 def test_choosing_feature_sets_narrows_copies_that_have_no_rows():
     table = replace(table_of([0, 1], [0, 1], np.eye(2)), owners=("a", "b"))
     table = replace(table, copies=table[np.zeros(2, bool)])
-    assert table.only(["b"]).with_copies().values.tolist() == [[0], [1]]
+    assert Taught.of(table.only(["b"])).values[:].tolist() == [[0], [1]]

@@ -1,0 +1,38 @@
+"""What a run says of its fits. In each list of them, the last is that on all subjects."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hypo_torch.models.forecaster import FitNotes
+
+
+def fit_summary(fits: Sequence[FitNotes]) -> dict[str, Any]:
+    """``training`` in ``metrics.json``."""
+    last = fits[-1]
+    return {
+        "cases": last.cases,
+        "cases_used": last.cases_used,
+        "selection_cases_used": last.selection_cases_used,
+        "steps": max(last.losses.get("step", ()), default=None),
+        "diverged_members": {fit.name: list(fit.diverged) for fit in fits if fit.diverged},
+    }
+
+
+def fit_remarks(fits: Sequence[FitNotes]) -> list[str]:
+    remarks = []
+    for last in fits[-1:]:
+        if last.cases_used < last.cases:
+            remarks.append(
+                f"Note: the model learned from {last.cases_used:,} of {last.cases:,} cases and copies."
+            )
+        if last.selection_cases_used is not None:
+            remarks.append(f"Note: its columns were selected on {last.selection_cases_used:,} cases.")
+    return remarks
+
+
+def loss_table(fits: Sequence[FitNotes]) -> pd.DataFrame:
+    """``losses.csv``: a row for each check of each ``fit``. It is empty unless the model is an MLP."""
+    curves = [pd.DataFrame({"fit": fit.name, **fit.losses}) for fit in fits if fit.losses]
+    return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()

@@ -1,0 +1,1 @@
+"""The perceptrons of every fold and member, trained as one batched network under Lightning."""
