@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from hypo_torch.beats.qrs import mht
-from hypo_torch.evaluation.scores import metrics
+from hypo_torch.evaluation.scores import bootstrap
 from hypo_torch.features import FEATURE_SETS, ema
 from hypo_torch.models.networks import ensembles
 from hypo_torch.ops import dispatch, filters
@@ -63,8 +63,8 @@ def check(hypo, tmp_path, monkeypatch):
     `keys` holds the other keys, with spaces between them. Each name in `writes` must be a table with rows, or
     a folder of them. Each module in `computes` must have worked on the GPU.
     """
-    # The bootstrap is NumPy's work and reaches no table, yet it would take a third of each run.
-    monkeypatch.setattr(metrics, "RESAMPLES", 10)
+    # Ten resamples take the same path as a thousand.
+    monkeypatch.setattr(bootstrap, "MAX_RESAMPLES", 10)
 
     def compare(command, root, keys, *, writes, computes):
         folder = tmp_path / command
