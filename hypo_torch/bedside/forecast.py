@@ -76,9 +76,8 @@ def with_plain_types(predictions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ineligible(task: Ahe, map_mmhg: np.ndarray) -> tuple[np.ndarray, pd.Categorical]:
-    """The minutes on one record's grid that are not eligible, and the first reason for each."""
-    obstacles = task.obstacles(torch.tensor(map_mmhg))
-    minute = np.arange(task.history_min, len(map_mmhg) + 1, task.every_min)
-    holds = torch.stack(list(obstacles.values())).numpy()[:, minute]
-    barred = holds.any(0)
-    return minute[barred], pd.Categorical.from_codes(holds[:, barred].argmax(0), list(obstacles))
+    """The minutes on one record's grid that are not eligible, and why."""
+    reason = task.reasons(torch.tensor(map_mmhg))
+    minute = np.arange(task.history_min, len(reason), task.every_min)
+    minute = minute[reason[minute] != ""]
+    return minute, pd.Series(reason[minute], dtype=str).astype("category").array
