@@ -1,9 +1,10 @@
 """Leave-one-out SVMs beside scikit-learn, and whole searches, on simulated columns.
 
-Run ``python -m benchmarks.selection [device=cuda]``.
+Run ``python -m benchmarks.selection [device=cuda]``. Launches are counted on the tests' pretend GPU.
 """
 
 import sys
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -14,8 +15,11 @@ from sklearn.svm import SVC
 from benchmarks.table import Row, show
 from benchmarks.timing import best_time
 from hypo_torch.models.selection import ExhaustiveSelector, ForwardSelector, GeneticSelector
+from hypo_torch.ops.dispatch import use_reference
 from hypo_torch.ops.leave_one_out import held_out_predictions, svm_loo_accuracy
+from tests.launches import count_launches
 
+GENERATIONS = 10
 CASES, COLUMNS, SUBSETS = 40, 145, 100
 
 
@@ -40,7 +44,15 @@ def rows(device: str) -> list[Row]:
         seconds, _ = best_time(partial(selector.fit, *simulated(cases, columns)), 1, device)
         work = f"{name}, {cases} cases, {columns} columns of noise"
         table.append(Row(work, ours_s=seconds, note=f"best_score_ {selector.best_score_:.3f}"))
-    return table
+    return table + [_launch_row(cases, fused) for cases in (40, 64) for fused in (True, False)]
+
+
+def _launch_row(cases: int, fused: bool) -> Row:
+    with count_launches() as counted, nullcontext() if fused else use_reference():
+        GeneticSelector(generations=GENERATIONS, device="cuda").fit(*simulated(cases, 227))
+    work = f"A generation, {cases} cases, {'fused' if fused else 'torch reference'}"
+    launches, waits = counted.launches / GENERATIONS, counted.waits / GENERATIONS
+    return Row(work, note=f"{launches:,.0f} launches, {waits:.0f} host waits")
 
 
 def _loo_row(shift: float, C: float, gamma: float, device: str) -> Row:

@@ -29,6 +29,7 @@ GPU, CPU = torch.device("cuda", 0), torch.device("cpu")
 KERNELS = {
     "pairs": ("pair_counts", "match_counts"),
     "peak_search": ("coarsen", "demodulate", "search", "place"),
+    "smo": ("solve", "solve_folds"),
 }
 STRIDED = {"coarsen", "place"}
 

@@ -21,10 +21,13 @@ from hypo_torch.ops.dispatch import kernels_for, use_reference
 from hypo_torch.ops.exponential import exponential_means
 from hypo_torch.ops.fractal import dfa
 from hypo_torch.ops.hilbert import hilbert
+from hypo_torch.ops.kernels import rbf_kernel
 from hypo_torch.ops.leave_one_out import svm_loo_accuracy
 from hypo_torch.ops.pairs import reference as pair_reference
 from hypo_torch.ops.peak_search import reference as peak_reference
 from hypo_torch.ops.ppf import ppf
+from hypo_torch.ops.smo import SMO
+from hypo_torch.ops.smo import reference as smo_reference
 from hypo_torch.ops.windows import Ends
 from hypo_torch.records.simulator import ecg_wave, pressure_wave
 
@@ -100,7 +103,8 @@ def all_checks() -> list[Check]:
         Check("Sample entropy", pairs.sample_entropy, series, 1e-6, fused=pair_reference),
         Check("DFA", dfa, noise, 1e-4),
         Check("HRV", _log_hrv, rr_ms[:4, :2000], 0.001),
-        Check("Leave-one-out SVM", _svm_accuracy, cases, 1e-6, _scikit_learn_accuracy),
+        Check("SMO", _svm_decisions, noise[:4, :300].T, 1e-4, _scikit_learn_decisions, smo_reference),
+        Check("Leave-one-out SVM", _svm_accuracy, cases, 1e-6, _scikit_learn_accuracy, smo_reference),
         # Devices draw different random numbers, so two fits agree only in how well they learn.
         Check("MLP fit", _exclusive_or_accuracy, points, 0.1, lambda _: 1.0),
     ]
@@ -122,6 +126,21 @@ def _statistics(x: Tensor) -> Tensor:
 def _log_hrv(rr_ms: Tensor) -> Tensor:
     """On a scale that is logarithmic for large values, so that one tolerance suits every unit."""
     return torch.stack(list(hrv(rr_ms).values())).asinh()
+
+
+def _svm_decisions(cases: Tensor) -> Tensor:
+    rows, signs = cases[:, 1:].double(), cases.sum(-1).sign()
+    solver = SMO(rbf_kernel(rows, rows, 0.5), signs, torch.ones_like(signs)[None], tol=1e-6)
+    solver.move_pairs(100 * len(rows))
+    return solver.decisions[0]
+
+
+def _scikit_learn_decisions(cases: np.ndarray) -> np.ndarray:
+    from sklearn.svm import SVC
+
+    return (
+        SVC(C=1.0, gamma=0.5, tol=1e-6).fit(cases[:, 1:], cases.sum(-1) > 0).decision_function(cases[:, 1:])
+    )
 
 
 def _svm_accuracy(cases: Tensor) -> Tensor:

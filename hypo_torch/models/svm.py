@@ -11,15 +11,18 @@ from torch import Tensor
 from hypo_torch.models.estimator import BLOCK_ROWS, Classifier
 from hypo_torch.ops.hinge import HingeNewton
 from hypo_torch.ops.kernels import nystrom_basis, rbf_kernel
-from hypo_torch.ops.smo import SMO
+from hypo_torch.ops.memory import capacity
+from hypo_torch.ops.smo import MAX_FUSED_SAMPLES, SMO
 
 # Enough to hide the cost of a Lightning step and of waiting for the device.
-SMO_STEPS_PER_ROUND = 50
+SMO_STEPS_PER_ROUND = 1000
 MAX_SMO_STEPS = 200_000
 MAX_NEWTON_STEPS = 1000
 # Landmarks move the decision values by more than this, so solving further gains nothing.
 NYSTROM_TOL = 0.125
+# These two hold on a CPU. A GPU's memory may allow more.
 MAX_NYSTROM_BYTES = 2**27
+MAX_EXACT_ROWS = 4000
 
 
 class SVM(Classifier):
@@ -36,14 +39,17 @@ class SVM(Classifier):
         tol: The largest violation of the optimality conditions that counts as solved.
         max_iter: The solver's steps before a ``ConvergenceWarning``; ``None`` is a generous limit.
         max_exact: Above this many rows the RBF kernel is approximated from landmarks (Nystrom's method).
-            The exact solver holds ``8 * rows**2`` bytes; the other, at most 128 MB of features.
-        landmarks: How many training rows, drawn at random, the approximation uses.
+            The exact solver holds ``8 * rows**2`` bytes. ``None`` follows the device: 4,000 on a CPU, and
+            on a GPU as many as fit an eighth of its memory, up to 16,384.
+        landmarks: How many training rows, drawn at random, the approximation uses. Its features take
+            at most 128 MB, or an eighth of a GPU's memory; more rows than fit are drawn from.
         folds: The inner folds behind ``held_out_decision_`` and the probabilities.
         device: ``"cpu"`` or ``"cuda"``.
         seed: Draws the folds and the landmarks.
 
     Attributes:
-        n_iter_: The steps that the solver was given, in whole rounds.
+        n_iter_: The most steps that the solver took in one problem.
+        cases_used_: The rows that it learnt from: all, unless they had to be drawn from.
     """
 
     def __init__(
@@ -55,7 +61,7 @@ class SVM(Classifier):
         class_weight: str | dict | None = "balanced",
         tol: float = 1e-3,
         max_iter: int | None = None,
-        max_exact: int = 4000,
+        max_exact: int | None = None,
         landmarks: int = 512,
         folds: int = 5,
         device: str = "cpu",
@@ -76,9 +82,11 @@ class SVM(Classifier):
     def _check_settings(self) -> None:
         self._require("kernel", self.kernel in ("rbf", "linear"), "'rbf' or 'linear'")
         self._require_positive("C", "tol")
-        self._require_whole(max_exact=0, landmarks=1, folds=2, seed=0)
+        self._require_whole(landmarks=1, folds=2, seed=0)
         if self.gamma != "scale":
             self._require_positive("gamma")
+        if self.max_exact is not None:
+            self._require_whole(max_exact=0)
         if self.max_iter is not None:
             self._require_whole(max_iter=1)
 
@@ -92,22 +100,25 @@ class SVM(Classifier):
         box = (self.C * weights * seen[:, None] * sides.abs()).flatten(0, 1)
         signs = sides.repeat(len(seen), 1)
         pairs = len(sides)
+        self.cases_used_ = len(x)
 
         solver: SMO | HingeNewton
         if self.kernel == "linear":
             solver = HingeNewton(x, signs, box, tol=self.tol)
             self._solve(solver)
             tensors = {"coefficients": solver.coefficients[:pairs]}
-        elif len(x) <= self.max_exact:
+        elif len(x) <= self._max_exact(x.device):
             x, gamma = x.double(), self._gamma(x)
             solver = SMO(rbf_kernel(x, x, gamma), signs, box, tol=self.tol)
             self._solve(solver)
+            self.n_iter_ = int(solver.steps.max())
             support = solver.coefficients[:pairs].any(0)
             tensors = {"centres": x[support], "coefficients": solver.coefficients[:pairs, support]}
             tensors["gamma"] = box.new_tensor(gamma)
         else:
             gamma = self._gamma(x)
             rows, stands_for = self._affordable_rows(weights)
+            self.cases_used_ = len(rows)
             centres, basis, features = self._nystrom_map(x[rows], gamma)
             solver = HingeNewton(
                 features, signs[:, rows], box[:, rows] * stands_for, tol=max(self.tol, NYSTROM_TOL)
@@ -139,12 +150,17 @@ class SVM(Classifier):
             return float(self.gamma)
         return 1 / (x.shape[1] * x.var(correction=0).item() or 1)
 
+    def _max_exact(self, device: torch.device) -> int:
+        if self.max_exact is not None:
+            return self.max_exact
+        return min(math.isqrt(capacity(MAX_EXACT_ROWS**2, 8, device)), MAX_FUSED_SAMPLES)
+
     def _affordable_rows(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Return the rows whose features fit in memory, and how many rows each stands for.
 
         Beyond the budget, rows are drawn in proportion to their class weight, which spares a rare class.
         """
-        budget = MAX_NYSTROM_BYTES / (4 * self.landmarks)
+        budget = capacity(MAX_NYSTROM_BYTES, 1, weights.device) / (4 * self.landmarks)
         chance = (weights * budget / weights.sum()).clamp(min=float(len(weights) <= budget), max=1)
         luck = weights.new_tensor(np.random.default_rng(self.seed).random(len(weights)))
         rows = (luck < chance).nonzero()[:, 0]

@@ -7,6 +7,8 @@ each time the problems are solved. The result meets the SVM's optimality conditi
 import torch
 from torch import Tensor
 
+from hypo_torch.ops.memory import tile_size
+
 BLOCK_ROWS = 1024
 # A wide band holds most samples, and this many for each weight estimate the curvature well enough.
 CURVATURE_ROWS_PER_WEIGHT = 8
@@ -38,6 +40,7 @@ class HingeNewton:
         self.decisions = torch.zeros_like(box)
         self.converged = box.new_zeros(len(box), dtype=torch.bool)
         self._features, self._box = features, box
+        self._tile_blocks = tile_size(1, BLOCK_ROWS * features.shape[1] * box.element_size(), box.device)
         self._signs = signs.to(box.dtype).expand_as(box)
         self._width = max(2.0, tol)
 
@@ -55,25 +58,34 @@ class HingeNewton:
 
     def _step(self) -> Tensor:
         """Take one step, and return the most that a full one moves a decision value in each problem."""
-        box, blocks = self._box, self._features.split(BLOCK_ROWS)
+        box, tiles = self._box, self._tiles(self._features)
         # 0 where the margin is met, 1 where the loss turns linear.
         depth = (1 - self._signs * self.decisions) / self._width
         pull = self._signs * box * depth.clamp(0, 1)
-        descent = -self.coefficients
-        for block, part in zip(blocks, pull.split(BLOCK_ROWS, 1), strict=True):
-            descent.addmm_(part, block.to(box.dtype))
-        descent = torch.cat([descent, pull.sum(1, keepdim=True)], 1)
+        parts = zip(self._tiles(pull.T.contiguous()), tiles, strict=True)
+        sums = torch.cat([torch.bmm(part.mT, tile.to(box.dtype)) for part, tile in parts]).sum(0)
+        descent = torch.cat([sums - self.coefficients, pull.sum(1, keepdim=True)], 1)
 
         curvatures = box * ((depth > 0) & (depth < 1)) / self._width
         direction = torch.stack(list(map(self._newton_direction, curvatures, descent)))
         turn, shift = direction[:, :-1], direction[:, -1:]
-        change = torch.cat([turn @ block.to(box.dtype).T for block in blocks], 1) + shift
+        moves = [torch.bmm(turn.expand(len(tile), -1, -1), tile.to(box.dtype).mT) for tile in tiles]
+        change = torch.cat([move.transpose(0, 1).flatten(1) for move in moves], 1) + shift
 
         length = self._step_length(depth, turn, self._signs * change)
         self.coefficients += length * turn
         self.intercepts += (length * shift)[:, 0]
         self.decisions += length * change
         return change.abs().amax(1)
+
+    def _tiles(self, rows: Tensor) -> list[Tensor]:
+        """Cut ``(n, k)`` into tiles of ``(blocks, rows, k)``.
+
+        Products are taken block by block, so that the order of a sum does not follow the size of a tile.
+        """
+        whole, rest = rows.tensor_split([len(rows) - len(rows) % BLOCK_ROWS])
+        tiles = *whole.unflatten(0, (-1, BLOCK_ROWS)).split(self._tile_blocks), rest[None]
+        return [tile for tile in tiles if tile.numel()]
 
     def _newton_direction(self, curvature: Tensor, descent: Tensor) -> Tensor:
         """Solve one problem's Newton system, to which only the samples in the band contribute."""

@@ -14,20 +14,18 @@ from torch import Tensor
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_floats
-from hypo_torch.ops.smo import HUGE, SMO
+from hypo_torch.ops.memory import tile_size
+from hypo_torch.ops.smo import SMO
 
-# Numbers in the largest tensor of a tile of subsets.
+# Numbers in the largest tensor of a tile of subsets, on a CPU.
 TILE = 2**20
+# The torch reference holds up to twenty float64 tensors of that size. The fused kernels need far fewer.
+BYTES_PER_NUMBER = 160
+TOL = 1e-3
 MAX_STEPS = 100_000
 # The solution on all cases is only a start for the folds, so a rough one will do.
 ROUGH_TOL = 0.02
 ROUGH_STEPS_PER_CASE = 2
-FIRST_ROUND_STEPS = 4
-MAX_ROUND_STEPS = 64
-# A fold stops when its held-out decision values are this many times the solver's violation.
-CLEARANCE = 2.0
-# Where C times the kernel is larger, rounding in float32 comes near the solver's tolerance.
-MAX_FLOAT32_TERM = 200.0
 
 
 def svm_loo_accuracy(
@@ -95,27 +93,28 @@ def held_out_predictions(
     Returns:
         Classes, ``(subsets, n)``. As in LIBSVM, a tied vote goes to the first class.
     """
-    classes = int(labels.max()) + 1
+    classes, fold_count = (torch.stack([labels, folds]).amax(1) + 1).tolist()
     first, second = torch.triu_indices(classes, classes, 1, device=x.device)[..., None]
     signs = (labels == second).to(x.dtype) - (labels == first).to(x.dtype)
-    held_out = folds == torch.arange(int(folds.max()) + 1, device=x.device)[:, None]
     # Neither SVM depends on the origin, and centred columns lose fewer digits.
     x = x - x.mean(0)
 
     predicted = labels.new_empty(len(masks), len(x))
-    size = max(1, TILE // (len(x) * max(*x.shape, len(signs) * len(held_out))))
-    unsolved = 0
+    numbers = len(x) * max(*x.shape, len(signs) * fold_count)
+    size = max(1, tile_size(TILE, BYTES_PER_NUMBER, x.device) // numbers)
+    unclear = labels.new_zeros(())
     for begin in range(0, len(masks), size):
         tile = slice(begin, begin + size)
         grams = _grams(x, masks[tile], None if gammas is None else gammas[tile])
-        if costs[tile].max() * grams.amax() <= MAX_FLOAT32_TERM:
-            grams = grams.float()
-        decisions, left = _held_out_decisions(grams, signs.to(grams), held_out, costs[tile].to(grams))
-        winners = torch.where(decisions >= 0, second, first)
+        box = (costs[tile, None, None] * signs.abs()).flatten(0, 1)
+        whole = SMO(grams, signs.repeat(len(grams), 1), box, tol=ROUGH_TOL)
+        whole.move_pairs(ROUGH_STEPS_PER_CASE * len(x))
+        decisions, left = whole.held_out_sides(folds, fold_count, tol=TOL, limit=MAX_STEPS)
+        winners = torch.where(decisions.unflatten(0, (len(grams), -1)) >= 0, second, first)
         votes = winners[..., None] == torch.arange(classes, device=x.device)
         predicted[tile] = votes.sum(1).argmax(-1)
-        unsolved += left
-    if unsolved:
+        unclear += left.sum()
+    if unsolved := int(unclear):
         from sklearn.exceptions import ConvergenceWarning
 
         warnings.warn(
@@ -135,69 +134,6 @@ def _grams(x: Tensor, masks: Tensor, gammas: Tensor | None) -> Tensor:
     distances = products.mul_(-2).add_(norms[:, None]).add_(norms[..., None]).clamp_min_(0)
     # The floor keeps out subnormal numbers, on which a CPU is many times slower.
     return distances.mul_(-gammas[:, None, None]).clamp_min_(-40).exp_()
-
-
-@torch.inference_mode()
-def _held_out_decisions(grams: Tensor, signs: Tensor, held_out: Tensor, costs: Tensor) -> tuple[Tensor, int]:
-    """Return values with the sign of each held-out decision, ``(subsets, pairs, n)``, and the unsolved count.
-
-    ``signs`` is ``(pairs, n)``, 0 for a case outside the pair of classes; ``held_out`` is ``(folds, n)``.
-    """
-    signs = signs.repeat(len(grams), 1)
-    box = costs.repeat_interleave(len(signs) // len(grams))[:, None] * signs.abs()
-    whole = SMO(grams, signs, box, tol=ROUGH_TOL)
-    everything = torch.arange(len(box), device=box.device)
-    _solve(whole, everything, torch.empty_like(box), ROUGH_STEPS_PER_CASE * box.shape[1])
-    fitted, violation = whole.estimate(everything)
-
-    # Holding out cases that are no support vectors changes nothing, and a case that is wrong even when
-    # learnt from is wrong when it alone is held out.
-    margins, doubt = fitted * signs, CLEARANCE * violation.clamp_min(0)[:, None]
-    alone = (held_out & (held_out.sum(1, keepdim=True) == 1)).any(0)
-    settled = ((whole.coefficients == 0) & (margins > doubt)) | (alone & (margins < -doubt))
-    kept = (~held_out).to(box.dtype)
-    refit = ((~settled).to(box.dtype) @ (1 - kept).T).flatten().nonzero()[:, 0]
-
-    signs, box = signs.repeat_interleave(len(kept), 0), (box[:, None] * kept).flatten(0, 1)
-    start = _rebalance((whole.coefficients[:, None] * kept).flatten(0, 1), signs * box)
-    decisions = fitted.repeat_interleave(len(kept), 0)
-    unsolved = _solve(SMO(grams, signs, box, start=start), refit, decisions, MAX_STEPS, kept)
-    own_fold = decisions.unflatten(0, (-1, len(kept))).mul_(1 - kept).sum(1)
-    return own_fold.unflatten(0, (len(grams), -1)), unsolved
-
-
-def _rebalance(coefficients: Tensor, bounds: Tensor) -> Tensor:
-    """Make each row sum to 0 again, in place, keeping each coefficient between 0 and its bound."""
-    missing = -coefficients.sum(1, keepdim=True)
-    direction, missing = missing.sign(), missing.abs()
-    room = (bounds * direction).clamp_min_(0).addcmul_(coefficients, -direction)
-    # Those off their bounds share it out. The rest fill up in turn, as each that moves costs a step.
-    free_room = (bounds - coefficients).mul_(coefficients).ne_(0).mul_(room)
-    total = free_room.sum(1, keepdim=True)
-    shared = free_room.mul_((missing / total).nan_to_num_(0).clamp_max_(1))
-    room -= shared
-    filled = room.cumsum(1).neg_().add_(room).add_(missing - total).clamp_min_(0).clamp_max_(room)
-    return coefficients.addcmul_(direction, filled.add_(shared)).clamp_(bounds.clamp_max(0), bounds.relu())
-
-
-def _solve(solver: SMO, problems: Tensor, decisions: Tensor, limit: int, kept: Tensor | None = None) -> int:
-    """Solve these problems into their rows of ``decisions``; return how many ``limit`` steps leave unsolved.
-
-    With ``kept``, whose rows the problems cycle through, only the sign of the cases marked 0 is wanted.
-    """
-    taken = 0
-    while len(problems) and taken < limit:
-        steps = min(max(FIRST_ROUND_STEPS, taken // 2), MAX_ROUND_STEPS, limit - taken)
-        solver.move_pairs(problems, steps)
-        taken += steps
-        values, violation = solver.estimate(problems)
-        decisions.index_copy_(0, problems, values)
-        unclear = violation >= solver.tol
-        if kept is not None:
-            nearest = values.abs_().add_(kept.index_select(0, problems % len(kept)), alpha=HUGE).amin(1)
-            unclear &= nearest < CLEARANCE * violation
-        problems = problems[unclear]
-    return len(problems)
 
 
 def _numbers(values: Tensor | ArrayLike, name: str) -> Tensor:

@@ -5,6 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
 from hypo_torch.models.svm import SVM
+from tests.pretend_cuda import CUDA_ANSWERS, pretend_cuda
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -55,9 +56,23 @@ def test_a_draw_of_rows_keeps_memory_bounded_and_the_answer_near_the_exact_one(m
     x = rng.normal(size=(3000, 3))
     y = x[:, 0] * x[:, 1] + rng.normal(0, 0.5, 3000) > 1.2
     monkeypatch.setattr("hypo_torch.models.svm.MAX_NYSTROM_BYTES", 4 * 100 * 1000)
-    seen, solve = [], SVM._solve
-    monkeypatch.setattr(SVM, "_solve", lambda self, s: seen.append(s.decisions.shape[1]) or solve(self, s))
     drawn, exact = SVM(max_exact=0, landmarks=100).fit(x, y), SVM().fit(x, y)
-    assert seen[0] < 1100
+    assert 800 < drawn.cases_used_ < 1100
+    assert exact.cases_used_ == 3000
     assert np.corrcoef(drawn.held_out_decision_, exact.held_out_decision_)[0, 1] > 0.93
     assert np.mean(drawn.predict(x) == exact.predict(x)) > 0.95
+
+
+@pytest.mark.parametrize(("max_exact", "exact_rows"), [(None, 150), (100, 100)])
+def test_the_caps_follow_a_gpus_memory_unless_given(monkeypatch, max_exact, exact_rows):
+    monkeypatch.setattr("hypo_torch.models.svm.MAX_EXACT_ROWS", 50)
+    monkeypatch.setattr("hypo_torch.models.svm.MAX_NYSTROM_BYTES", 4 * 10 * 80)
+    # An eighth of this holds the kernel matrix of 150 rows.
+    monkeypatch.setattr(CUDA_ANSWERS["get_device_properties"], "total_memory", 8 * 8 * 150**2)
+    svm = SVM(max_exact=max_exact, landmarks=10, folds=2)
+    assert svm.fit(*cohort(151)).cases_used_ < 100
+    with pretend_cuda():
+        svm.set_params(device="cuda")
+        assert len(svm.fit(*cohort(exact_rows)).state()["centres"]) > 10
+        assert len(svm.fit(*cohort(exact_rows + 1)).state()["centres"]) == 10
+    assert svm.cases_used_ == exact_rows + 1

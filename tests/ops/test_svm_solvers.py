@@ -8,6 +8,7 @@ from sklearn.svm import SVC
 from hypo_torch.ops.hinge import HingeNewton
 from hypo_torch.ops.kernels import rbf_kernel
 from hypo_torch.ops.smo import SMO
+from tests.launches import count_launches
 
 
 def problems(seed, count=4, n=40):
@@ -58,15 +59,15 @@ def test_smo_gives_the_same_answer_alone_and_in_a_batch():
     assert torch.equal(alone, solved(SMO(gram, signs, box)).coefficients)
 
 
-def test_smo_started_at_the_solution_has_converged():
+def test_a_solved_problem_takes_no_further_step():
     rows, signs, box = problems(0)
-    gram = rbf_kernel(rows, rows, 0.5)
-    cold = SMO(gram, signs, box)
-    assert not cold.advance(2)
-    assert not cold.converged.any()
-    warm = SMO(gram, signs, box, start=solved(cold).coefficients)
-    assert warm.converged.all()
-    torch.testing.assert_close(warm.decisions, cold.decisions)
+    solver = SMO(rbf_kernel(rows, rows, 0.5), signs, box)
+    assert not solver.advance(2)
+    assert solver.steps.tolist() == [2] * 4
+    steps, decisions = solved(solver).steps.clone(), solver.decisions
+    assert solver.advance(100)
+    assert torch.equal(solver.steps, steps)
+    assert torch.equal(solver.decisions, decisions)
 
 
 @pytest.mark.parametrize(("kept", "expected"), [([1.0], 1.0), ([-1.0], -1.0), ([], 0.0)])
@@ -76,9 +77,17 @@ def test_smo_left_with_one_class_predicts_it(kept, expected):
     assert (solved(SMO(rbf_kernel(rows, rows, 0.5), signs, box)).decisions == expected).all()
 
 
-def test_smo_steps_read_no_value_back_from_the_device():
-    # Meta tensors hold no values, so any wait for the device raises.
-    rows, signs, box = (tensor.to("meta") for tensor in problems(0))
-    solver = SMO(rows @ rows.T, signs, box)
-    solver.move_pairs(torch.arange(4, device="meta"), 2)
-    assert solver.decisions.shape == box.shape
+def test_newton_on_a_gpu_takes_many_blocks_at_once(monkeypatch):
+    monkeypatch.setattr("hypo_torch.ops.hinge.BLOCK_ROWS", 16)
+    launches = []
+    for n in (72, 720):
+        inputs = problems(0, count=2, n=n)
+        with count_launches() as counted:
+            solver = HingeNewton(*(tensor.cuda() for tensor in inputs))
+            solver.advance(2)
+            found = solver.decisions.cpu()
+        launches.append(counted.launches)
+    assert launches[1] < launches[0] + 10
+    on_cpu = HingeNewton(*inputs)
+    on_cpu.advance(2)
+    torch.testing.assert_close(found, on_cpu.decisions, rtol=0, atol=1e-9)

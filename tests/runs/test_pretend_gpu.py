@@ -133,7 +133,7 @@ TRAININGS = {
     "exact svm, genetic": (
         f"model=svm {FEW_COLUMNS} "
         "selection=genetic selection.population=6 selection.generations=2 selection.max_cases=8",
-        {"ops.smo", "ops.leave_one_out"},
+        {"ops.smo.solver", "ops.leave_one_out"},
         "models.svm",
     ),
     "nystrom svm, exhaustive": (

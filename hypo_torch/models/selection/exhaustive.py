@@ -33,7 +33,7 @@ class ExhaustiveSelector(Selector):
         C: Sequence[float] = (1.0, 10.0),
         gamma: Sequence[float] = (0.25, 1.0),
         max_columns: int = 3,
-        max_cases: int = 64,
+        max_cases: int | None = None,
         device: str = "cpu",
         seed: int = 0,
     ) -> None:

@@ -25,7 +25,7 @@ class ForwardSelector(Selector):
         C: Sequence[float] = (1.0, 10.0),
         gamma: Sequence[float] = (0.25, 1.0),
         max_columns: int = 10,
-        max_cases: int = 64,
+        max_cases: int | None = None,
         device: str = "cpu",
         seed: int = 0,
     ) -> None:

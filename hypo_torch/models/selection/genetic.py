@@ -34,7 +34,7 @@ class GeneticSelector(Selector):
         elite: float = 0.3,
         crossover: float = 0.65,
         patience: int = 40,
-        max_cases: int = 64,
+        max_cases: int | None = None,
         device: str = "cpu",
         seed: int = 0,
     ) -> None:

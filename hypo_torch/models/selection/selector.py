@@ -1,5 +1,6 @@
 """What the searches share: scikit-learn's interface, the grid and the cases searched on."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
@@ -19,6 +20,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from hypo_torch.errors import HypoError, require
 from hypo_torch.models.estimator import to_host
 from hypo_torch.models.selection.trials import Trials
+from hypo_torch.ops.leave_one_out import BYTES_PER_NUMBER
+from hypo_torch.ops.memory import capacity
+
+CPU_CASES = 64
+# A GPU searches on as many cases as let this many trials be solved at once. Time grows about with the cube of
+# the cases, so all that one trial alone could hold would be far too many.
+TRIALS_AT_ONCE = 1024
 
 #: Wraps a loop, given its items and their number.
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]
@@ -34,6 +42,7 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         C: The costs to try.
         gamma: The RBF widths to try, in units of 1 / the number of selected columns.
         max_cases: More cases than this are searched on a class-balanced draw, spread over the groups.
+            ``None`` follows the device: 64 on a CPU, and on a GPU more with the root of its memory.
         device: ``"cpu"`` or ``"cuda"``.
         seed: Fixes the draw and the search.
 
@@ -42,12 +51,13 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         best_score_: The accuracy that the search maximised. It is far above chance even on noise,
             so it is no estimate of accuracy on new cases.
         best_params_: ``C`` and ``gamma`` as an SVM takes them.
+        cases_used_: The cases searched on.
     """
 
     kernel: str
     C: Sequence[float]
     gamma: Sequence[float]
-    max_cases: int
+    max_cases: int | None
     device: str
     seed: int
 
@@ -58,7 +68,7 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         self._check_settings()
         grid = self._grid()
         try:
-            rows, targets = validate_data(self, to_host(X), to_host(y), dtype=np.float64)
+            rows, targets = validate_data(self, to_host(X), to_host(y), dtype=[np.float64, np.float32])
             check_classification_targets(targets)
         except ValueError as error:
             raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
@@ -71,12 +81,13 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         require(group.any(), "groups", "two or more, so that one can be left out")
 
         rng = np.random.default_rng(self.seed)
-        drawn = draw_cases(labels, group, self.max_cases, rng)
+        drawn = draw_cases(labels, group, self._max_cases(), rng)
+        self.cases_used_ = len(drawn)
         folds = np.unique(group[drawn], return_inverse=True)[1]
         x, classed, folded, points = (
             torch.tensor(values, device=self.device) for values in (rows[drawn], labels[drawn], folds, grid)
         )
-        trials = Trials(x, classed, folded, points, self.kernel)
+        trials = Trials(x.double(), classed, folded, points, self.kernel)
         self._search(trials, rng, progress or (lambda items, _: items))
         self.best_score_, self.support_, point = trials.best
         cost, gamma = grid[point].tolist()
@@ -92,7 +103,14 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         kind = str(self.device).partition(":")[0]
         require(kind in ("cpu", "cuda"), "device", f"'cpu' or 'cuda', not {self.device!r}")
         require(kind == "cpu" or torch.cuda.is_available(), "device", "'cpu': there is no GPU")
-        self._require_whole(max_cases=4, seed=0)
+        self._require_whole(seed=0)
+        if self.max_cases is not None:
+            self._require_whole(max_cases=4)
+
+    def _max_cases(self) -> int:
+        if self.max_cases is not None:
+            return self.max_cases
+        return math.isqrt(capacity(CPU_CASES**2, TRIALS_AT_ONCE * BYTES_PER_NUMBER, self.device))
 
     def _require_whole(self, **minima: int) -> None:
         for name, least in minima.items():

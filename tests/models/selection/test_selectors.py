@@ -14,6 +14,8 @@ from hypo_torch.errors import HypoError
 from hypo_torch.models.selection import SELECTORS, ExhaustiveSelector, ForwardSelector, GeneticSelector
 from hypo_torch.models.selection.selector import draw_cases
 from hypo_torch.models.selection.trials import Trials
+from tests.launches import count_launches
+from tests.pretend_cuda import CUDA_ANSWERS, pretend_cuda
 
 ONE_POINT = {"C": (1.0,), "gamma": (1.0,)}
 SEARCHES = [GeneticSelector(patience=5), ForwardSelector(max_columns=3), ExhaustiveSelector(max_columns=2)]
@@ -97,6 +99,35 @@ def test_genetic_search_is_seeded_shows_progress_and_scores_nothing_twice(monkey
     assert scored == first * 2
     assert len(set(first)) == len(first) > 20
     assert all(any(trial[:-1]) for trial in first)
+
+
+@pytest.mark.filterwarnings("error:The fused kernels")
+def test_a_generation_takes_few_launches_and_waits_and_finds_what_the_cpu_does():
+    x, y = noise(40, 227)
+    search = GeneticSelector(generations=5)
+    with count_launches() as counted:
+        on_gpu = clone(search).set_params(device="cuda").fit(x, y)
+    # Release 0.1 took 8,000 launches and 21 waits.
+    assert counted.launches < 5 * 250, counted.launches_by_line.most_common(5)
+    assert counted.waits < 5 * 6, counted.waits_by_line
+    np.testing.assert_array_equal(on_gpu.support_, search.fit(x, y).support_)
+
+
+@pytest.mark.parametrize(
+    ("device", "gigabytes", "max_cases", "used"),
+    [
+        ("cpu", 80, None, 64),
+        ("cuda", 2, None, 64),
+        ("cuda", 20, None, 128),
+        ("cuda", 80, None, 200),
+        ("cuda", 80, 30, 30),
+    ],
+)
+def test_the_cases_used_follow_the_device_unless_given(monkeypatch, device, gigabytes, max_cases, used):
+    monkeypatch.setattr(CUDA_ANSWERS["get_device_properties"], "total_memory", gigabytes * 2**30)
+    with pretend_cuda():
+        search = ForwardSelector(max_cases=max_cases, device=device, **ONE_POINT).fit(*noise(200, 1))
+    assert search.cases_used_ == used
 
 
 def test_a_selector_can_be_tuned_in_a_pipeline():
