@@ -1,7 +1,7 @@
 """``hypo train`` on large cohorts, beside release 0.1: ``python -m benchmarks.scale [PART ...]``. Linux only.
 
-The parts are stays, ten, hundred, sweep, host, launches and growth; with none, all run, in about half an hour.
-Each command is a process of its own with one thread and an empty cache. The cohorts are $HYPO_DATA/cinc2009/train
+The parts are stays, sweep, launches, ten, host, hundred and growth. With none, all run, in half an hour. Each
+command is a process of its own, with one thread and an empty cache. The cohorts are $HYPO_DATA/cinc2009/train
 and renamed copies of it, which serve for time and memory and never for a score.
 """
 

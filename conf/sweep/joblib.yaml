@@ -6,5 +6,5 @@ defaults:
 hydra:
   mode: MULTIRUN
   launcher:
-    n_jobs: 2  # They divide the cores among them, and each holds its own feature table in memory.
+    n_jobs: 2  # They divide the cores among them, and share one table of cases.
     batch_size: 1

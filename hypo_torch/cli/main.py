@@ -1,8 +1,11 @@
 """The ``hypo`` command. It imports nothing heavy until there is work to do."""
 
+import atexit
+import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 
 from hypo_torch.errors import HypoError
@@ -39,6 +42,19 @@ hypo COMMAND --help lists every key of that command.
 """
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Searching torch's million objects for garbage would take a third of the time to start and to end."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_collecting_seldom()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     command, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]

@@ -1,6 +1,7 @@
 """``hypo train``: cross-validate by subject, then fit on everyone and save the model."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from hypo_torch import progress
@@ -47,6 +48,13 @@ def train(settings: TrainSettings) -> list[Table]:
     cohort = Cohort(settings.cohort, settings.resources, model.beats, model.task, folder)
     table = cohort.table(builder)
 
+    if not cohort.writes:  # It fits its share of each model, and leaves the scores to the first process.
+        validation.fit(table, model, _fitter(Comparison(), settings, cohort))
+        for comparison in comparisons.values():
+            with suppress(HypoError):
+                validation.fit(*comparison.apply(table, model), _fitter(comparison, settings, cohort))
+        return []
+
     main = _validate(table, Comparison(), settings, cohort)
     others = {}
     for name, comparison in comparisons.items():
@@ -56,8 +64,6 @@ def train(settings: TrainSettings) -> list[Table]:
         except HypoError as error:
             main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
             progress.say(f"Left out: {error}")
-    if not cohort.writes:
-        return []
 
     data = {"simulated": cohort.simulated, "stand_in": settings.stand_in or table.stand_in or None}
     for name, findings in others.items():
@@ -74,9 +80,9 @@ def train(settings: TrainSettings) -> list[Table]:
     return score_summary(main.metrics, f"out of fold ({validation.folds} folds by subject)")
 
 
-def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> Findings:
+def _fitter(comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> CachedFitter:
     stages, logs = cohort.stages, settings.output.path / "logs" if cohort.writes else None
-    fitter = CachedFitter(
+    return CachedFitter(
         stages.device,
         replace(settings.session, logs=logs, shows_progress=True),
         progress.track,
@@ -84,6 +90,10 @@ def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings,
         processes=stages.processes,
         origin=(cohort.table_key, replace(comparison, model=None, selection=None), settings.validation.folds),
     )
+
+
+def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> Findings:
+    fitter = _fitter(comparison, settings, cohort)
     findings = settings.validation.run(*comparison.apply(table, settings.model), fitter)
     if findings.fits:
         findings.metrics["training"] = fit_summary(findings.fits)

@@ -19,6 +19,15 @@ from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.training_set import TrainingSet
 
 
+class Fitted(NamedTuple):
+    """Each case's fold, the folds' models, that of everyone, and each of shuffled labels with its table."""
+
+    fold: np.ndarray
+    fold_models: list[Forecaster]
+    model: Forecaster
+    fooled: list[tuple[Forecaster, CaseTable]]
+
+
 class Findings(NamedTuple):
     model: Forecaster
     predictions: pd.DataFrame
@@ -43,8 +52,8 @@ class CrossValidation:
         require(self.folds >= 2, "trainer.folds", "at least 2")
         require(self.shuffles >= 0, "trainer.shuffles", "0 or more")
 
-    def run(self, table: CaseTable, settings: ModelSettings, fitter: Fitter | None = None) -> Findings:
-        fitter, seed, decision = fitter or Fitter(), settings.seed, settings.decision
+    def fit(self, table: CaseTable, settings: ModelSettings, fitter: Fitter) -> Fitted:
+        seed = settings.seed
         fold = subject_folds(table, self.folds, seed)
         trainings = [TrainingSet.without(table, fold == held, f"fold {held}") for held in range(self.folds)]
         shuffled = [
@@ -52,13 +61,18 @@ class CrossValidation:
             for turn in range(self.shuffles)
         ]
         models = fitter([*trainings, TrainingSet.whole(table), *shuffled], settings)
-        fold_models, (model, *fooled) = models[: self.folds], models[self.folds :]
+        fooled = [(model, own.table) for model, own in zip(models[self.folds + 1 :], shuffled, strict=True)]
+        return Fitted(fold, models[: self.folds], models[self.folds], fooled)
 
+    def run(self, table: CaseTable, settings: ModelSettings, fitter: Fitter | None = None) -> Findings:
+        """Fit, and score out of fold."""
+        fitter, seed, decision = fitter or Fitter(), settings.seed, settings.decision
+        fold, fold_models, model, fooled = self.fit(table, settings, fitter)
         predictions = predict_by_fold(table, fold_models, fold).assign(fold=fold)
         predictions = decide(predictions, table, decision, fitter.device)
         metrics = summarise(predictions, table, seed, decision.silence_min, fitter.device) | model.summary()
         if self.shuffles:
-            runs = [published_accuracy(own, cases.table) for own, cases in zip(fooled, shuffled, strict=True)]
+            runs = [published_accuracy(*own) for own in fooled]
             metrics["published_protocol"] = {"accuracy": published_accuracy(model, table)}
             metrics["shuffled_labels"] = {"accuracy": float(np.mean(runs)), "runs": runs}
         return Findings(model, predictions, metrics, fold_models)

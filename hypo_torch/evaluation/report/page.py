@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hypo_torch.evaluation.report.chart import Figure
 from hypo_torch.evaluation.report.curves import curves
+from hypo_torch.evaluation.report.losses import loss_curves
 from hypo_torch.evaluation.report.tables import left_out, riskiest, score_tables
 from hypo_torch.evaluation.report.timelines import Timelines
 from hypo_torch.features.table import CaseTable
@@ -67,6 +68,7 @@ class Report:
             records.insert(0, riskiest(self.predictions))
         else:
             scores, drawn = score_tables(self.metrics), curves(self.predictions, self.metrics)
+            drawn += loss_curves([model.notes for model in self.models])
         families = [] if self.importance is None else self.importance.head(FAMILIES_SHOWN).to_dict("records")
         templates = Environment(
             loader=PackageLoader("hypo_torch.evaluation.report", ""),

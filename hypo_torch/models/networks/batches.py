@@ -59,6 +59,9 @@ class Batches(LightningDataModule):
     def val_dataloader(self) -> Iterable[Batch]:
         return _Loader(lambda: iter(self._checked))
 
+    def teardown(self, stage: str) -> None:
+        self._orders, self._checked = [], []
+
     def _batches(self, steps: range, size: int) -> Iterator[Batch]:
         lessons, ensembles = self._lessons, len(self._orders)
         for block in blocks(len(steps), max(1, READ_VALUES // (ensembles * size * lessons.values.shape[1]))):

@@ -1,6 +1,7 @@
 """The Lightning module that trains many ensembles at once."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,7 +69,9 @@ class Ensembles(LightningModule):
         device: torch.device,
     ) -> None:
         super().__init__()
-        self.lessons, self.plan, self.session = lessons, plan, session
+        # Lightning's objects form cycles, which would keep the whole table alive long after the fit.
+        self.lessons: Lessons = weakref.proxy(lessons)
+        self.plan, self.session = plan, session
         self.rounds = rounds_of(plan.steps)
         self.size = min(plan.batch_size, len(lessons.label))
         ensembles, members = len(taught), taught.shape[-1]
