@@ -64,13 +64,17 @@ def test_a_cpu_job_reuses_what_a_gpu_job_extracted(ward, tmp_path):
 
 
 def test_losses_are_logged_as_it_trains_and_kept_with_the_run(ward, tmp_path):
-    run = hypo_torch.train(ward, cache=tmp_path, out=tmp_path / "run", **QUICK)
+    keys = QUICK | {"trainer": {"folds": 2, "logger": ["csv", "tensorboard"]}, "report": True}
+    run = hypo_torch.train(ward, cache=tmp_path, out=tmp_path / "run", **keys)
     losses = pd.read_csv(run.path / "losses.csv").set_index("fit")
     assert set(losses.index) == {"fold 0", "fold 1", "all subjects"}
     own = losses.loc["all subjects"]
     assert own["training_loss"].iloc[-1] < own["training_loss"].iloc[0]
     logged = pd.read_csv(run.path / "logs/csv/version_0/metrics.csv")["all subjects/held_out_loss"].dropna()
     np.testing.assert_allclose(logged, own["held_out_loss"])
+    (events,) = run.path.glob("logs/tensorboard/version_0/events.*")
+    assert b"held_out_loss" in events.read_bytes()
+    assert "A pair of lines a fold" in (run.path / "report.html").read_text()
     assert run.metrics["training"]["steps"] == own["step"].max()
     assert run.metrics["training"]["cases_used"] == run.metrics["training"]["cases"]
 
