@@ -39,7 +39,7 @@ def statuses(out):
 
 
 @pytest.mark.parametrize(
-    ("owner", "name"), [(stream, "read_chunk"), (stream, "channel_beats"), (stream, "_keep"), (Stay, "to")]
+    ("owner", "name"), [(stream, "read_chunk"), (stream, "channel_beats"), (stream, "_keep"), (Stay, "held")]
 )
 def test_a_fault_stops_the_job_and_is_not_cached(hypo, extract, tmp_path, monkeypatch, owner, name):
     with monkeypatch.context() as patch:
@@ -59,7 +59,7 @@ def test_a_library_that_runs_out_of_memory_gets_smaller_work(hypo, extract, tmp_
     assert statuses(tmp_path / "out") == {"ok"}
 
 
-@pytest.mark.parametrize(("owner", "name"), [(stream, "channel_beats"), (Stay, "to")])
+@pytest.mark.parametrize(("owner", "name"), [(stream, "channel_beats"), (Stay, "held")])
 def test_a_want_of_memory_is_not_cached(hypo, extract, tmp_path, monkeypatch, owner, name):
     monkeypatch.setattr(owner, name, raising(FULL))
     assert "memory ran out" in hypo(*extract, fails=True)
