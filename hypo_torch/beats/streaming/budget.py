@@ -12,8 +12,8 @@ from hypo_torch.ops.memory import tile_size
 CPU_MEMORY_MB, MOST_GPU_MEMORY_MB = 512, 8000
 #: A chunk is held while the next one is read, decoded and cut into frames.
 CHUNK_BYTES_PER_SAMPLE = 20
-#: A CPU gains nothing from a larger chunk or tile.
-CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES = 2**22, 2**21
+#: A CPU gains nothing from a larger chunk or tile. This is the tile that the default budget holds.
+CPU_SAMPLES = 3_200_000
 #: After this many chunks without running out, the sizes double again. Others may have freed their memory.
 CALM_CHUNKS = 32
 
@@ -26,9 +26,9 @@ class Budget:
             memory_mb = min(tile_size(CPU_MEMORY_MB, 1e6, device), MOST_GPU_MEMORY_MB)
         require(0 < memory_mb < math.inf, "memory_mb", "a positive number of megabytes")
         half_bytes = memory_mb * 1e6 / 2
-        chunk, tile = (CPU_CHUNK_SAMPLES, CPU_TILE_SAMPLES) if device.type == "cpu" else (math.inf, math.inf)
-        self._full_chunk = min(half_bytes / CHUNK_BYTES_PER_SAMPLE, chunk)
-        self._full_tile = min(half_bytes / TILE_BYTES_PER_SAMPLE, tile)
+        most = CPU_SAMPLES if device.type == "cpu" else math.inf
+        self._full_chunk = min(half_bytes / CHUNK_BYTES_PER_SAMPLE, most)
+        self._full_tile = min(half_bytes / TILE_BYTES_PER_SAMPLE, most)
         self._calm_chunks = 0
         self.chunk_samples = self._full_chunk
 

@@ -147,6 +147,8 @@ def _calibrate(digits: np.ndarray, no_sample: int | None, signal: Signal, out: n
             out[digits == no_sample] = np.nan
         return
     out[:] = digits
-    out[out == no_sample] = np.nan
+    # The mark is the lowest digit of its format, and is rare.
+    if no_sample is not None and digits.min(initial=0) <= no_sample:
+        out[digits == no_sample] = np.nan
     out -= signal.baseline
     out /= signal.gain
