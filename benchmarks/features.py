@@ -7,7 +7,7 @@ from benchmarks.table import show
 from hypo_torch.errors import HypoError
 from hypo_torch.runs.resources import choose_device
 
-PARTS = ("pairs", "fractal", "hrv", "ppf")
+PARTS = ("pairs", "fractal", "hrv", "ppf", "cases")
 
 
 def main(arguments: list[str]) -> None:

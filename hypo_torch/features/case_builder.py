@@ -1,7 +1,7 @@
 """From stays to their rows: the cases that a task finds, and their features."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -62,30 +62,20 @@ class CaseBuilder:
             listed: Each stay's cases, with ``t0_s`` filled in; None for all that the task finds.
         """
         continuous = listed is None and isinstance(self.task, Ahe)
-        shifts_mmhg = self.shifts_mmhg if continuous else ()
-        waiting = [
-            stay.knowing(_facts(listed[stay.name])) if listed and listed[stay.name] else stay
-            for stay in stays
-        ]
-        waiting.sort(key=lambda stay: stay.duration_s, reverse=True)
-        room_min = tile_size(TILE_MINUTES, MINUTE_BYTES, device) // (1 + len(shifts_mmhg))
+        if listed:
+            stays = [stay.knowing(_facts(listed[stay.name])) for stay in stays]
         made: dict[str, Made] = {}
         problems: dict[str, str] = {}
-        while waiting:
-            tile = _tile(waiting, room_min)
-            try:
-                made |= self._make(Batch(tile, device, shifts_mmhg), listed, problems)
-                del waiting[: len(tile)]
-                continue
-            except Exception as error:
-                if len(tile) == 1 or not out_of_memory(error):
-                    raise
-            release(device)  # Only now has the error let go of its tensors.
-            room_min = len(tile) // 2 * _minutes(tile[0])
-        table = (
-            table_of([made[stay.name] for stay in stays if stay.name in made], continuous) if made else None
+        shifts_mmhg = self.shifts_mmhg if continuous else ()
+        _in_tiles(
+            lambda tile: made.update(self._make(Batch(tile, device, shifts_mmhg), listed, problems)),
+            stays,
+            tile_size(TILE_MINUTES, MINUTE_BYTES, device) // (1 + len(shifts_mmhg)),
+            device,
         )
-        return table, {stay.name: problems[stay.name] for stay in stays if stay.name not in made}
+        in_order = [made[stay.name] for stay in stays if stay.name in made]
+        unmade = {stay.name: problems[stay.name] for stay in stays if stay.name not in made}
+        return (table_of(in_order, continuous) if made else None), unmade
 
     def _make(self, batch: Batch, listed: Listed, problems: dict[str, str]) -> dict[str, Made]:
         """The rows of each stay that has any. The others go into ``problems``."""
@@ -140,13 +130,22 @@ def _noting(problems: dict[str, str], name: str) -> Iterator[None]:
         problems[name] = str(error)
 
 
-def _tile(longest_first: Sequence[Stay], room_min: int) -> Sequence[Stay]:
-    """As many stays as fit when all are padded to the first, and at least that one."""
-    return longest_first[: max(1, room_min // _minutes(longest_first[0]))]
-
-
-def _minutes(stay: Stay) -> int:
-    return max(1, math.ceil(stay.duration_s / 60))
+def _in_tiles(work: Callable[[list[Stay]], None], stays: Sequence[Stay], room_min: int, device: str) -> None:
+    """Work on as many stays at once as fit when padded to the longest, and on fewer if memory runs out."""
+    waiting = sorted(stays, key=lambda stay: stay.duration_s, reverse=True)
+    while waiting:
+        longest_min = max(1, math.ceil(waiting[0].duration_s / 60))
+        tile = waiting[: max(1, room_min // longest_min)]
+        try:
+            work(tile)
+        except Exception as error:
+            if len(tile) == 1 or not out_of_memory(error):
+                raise
+        else:
+            del waiting[: len(tile)]
+            continue
+        release(device)  # Only now has the error let go of its tensors.
+        room_min = len(tile) // 2 * longest_min
 
 
 def _checked(cases: Cases, name: str, classes: int) -> Cases:
