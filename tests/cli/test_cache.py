@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypo_torch.runs.cache.stages import CachedStages
 
 from hypo_torch import locks
 from hypo_torch.files import atomic, scratch_folder
@@ -17,6 +16,7 @@ from hypo_torch.runs.cache import pruning
 from hypo_torch.runs.cache.contents import in_use, items
 from hypo_torch.runs.cache.pruning import DAY_S, Limits, prune
 from hypo_torch.runs.cache.store import Cache, Entry, key_of
+from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.simulated import SimulatedCohort
 
 EVERYTHING = Limits(max_gb=0)
@@ -72,10 +72,8 @@ def test_a_running_job_keeps_what_it_has_yet_to_read(hypo, ward, tmp_path, monke
     command = "extract", f"cache={cache}", *([f"data.root={ward}"] if source == "table" else simulated)
     hypo(*command, f"out={tmp_path / 'a'}")
     age(cache, 30)
-    results, real = [], CachedStages.stays
-    monkeypatch.setattr(
-        CachedStages, "stays", lambda *a: results.append(prune(cache, EVERYTHING)) or real(*a)
-    )
+    results, real = [], Cohort.stays
+    monkeypatch.setattr(Cohort, "stays", lambda *a: results.append(prune(cache, EVERYTHING)) or real(*a))
     hypo(*command, f"out={tmp_path / 'b'}")
     assert [item.kind for item in results[0].kept] == ["tables" if source == "table" else source]
     assert {item.kind for item in results[0].removed} == {"stays"}
