@@ -7,6 +7,7 @@ defaults:
   - model: mlp
   - trainer: default
   - decision: default
+  - optional tuned: ${task}_${model}
   - _self_
   - experiment: null
   - sweep: null

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from hypo_torch.ops.memory import tile_size
 from hypo_torch.ops.tiles import upload, whole_tiles
-from hypo_torch.tasks.ahe import SILENCE_MIN
 
 #: How many cases times thresholds a CPU works on at once, and the most bytes that each takes.
 TILE, BYTES_EACH = 500_000, 80
@@ -83,9 +82,7 @@ class CaseTimes:
         return alarm
 
 
-def with_alarms(
-    predictions: pd.DataFrame, silence_min: float = SILENCE_MIN, device: str = "cpu"
-) -> pd.DataFrame:
+def with_alarms(predictions: pd.DataFrame, silence_min: float, device: str = "cpu") -> pd.DataFrame:
     """Add ``alarm`` and ``baseline_alarm``, 0 or 1, from each side's ``predicted``."""
     times = CaseTimes(predictions)
     called = np.stack([predictions[name] == 1 for name in ("predicted", "baseline_predicted")])[

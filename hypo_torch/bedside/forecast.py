@@ -13,17 +13,17 @@ from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.settings import Decision
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.hypotension import Hypotension
 from hypo_torch.tasks.task import UNKNOWN
 
 
 def builder_at(model: Forecaster, every_min: int | None) -> CaseBuilder:
     """The model's builder, with its cases ``every_min`` apart instead of as in training."""
     task = model.builder.task
-    if every_min is None or not isinstance(task, Ahe):
+    if every_min is None or not isinstance(task, Hypotension):
         return model.builder
     require(isinstance(every_min, int) and every_min >= 1, "every_min", "a whole number from 1")
-    return replace(model.builder, task=replace(task, every_min=every_min))
+    return replace(model.builder, task=task.every(every_min))
 
 
 def stored_decision(model: Forecaster) -> Decision:
@@ -38,7 +38,7 @@ def forecast(model: Forecaster, table: CaseTable, device: str = "cpu") -> pd.Dat
 
 def with_ineligible_times(predictions: pd.DataFrame, table: CaseTable, builder: CaseBuilder) -> pd.DataFrame:
     """Add a row with no risk, and the reason, for each time on the grid that was not eligible."""
-    if not (table.continuous and isinstance(task := builder.task, Ahe)):
+    if not (table.continuous and isinstance(task := builder.task, Hypotension)):
         return predictions
     firsts = predictions[["record", "subject"]].drop_duplicates("record")
     found = [_ineligible(task, table.timelines[record].map_mmhg) for record in firsts["record"]]
@@ -75,7 +75,7 @@ def with_plain_types(predictions: pd.DataFrame) -> pd.DataFrame:
     return plain.assign(label=plain["label"].where(plain["label"] != UNKNOWN))
 
 
-def _ineligible(task: Ahe, map_mmhg: np.ndarray) -> tuple[np.ndarray, pd.Categorical]:
+def _ineligible(task: Hypotension, map_mmhg: np.ndarray) -> tuple[np.ndarray, pd.Categorical]:
     """The minutes on one record's grid that are not eligible, and why."""
     reason = task.reasons(torch.tensor(map_mmhg))
     minute = np.arange(task.history_min, len(reason), task.every_min)

@@ -14,7 +14,7 @@ from hypo_torch.models.storage import load_model
 from hypo_torch.records.cases import Case
 from hypo_torch.records.record import PLAUSIBLE, VITALS
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.hypotension import Hypotension
 
 #: Of a gap, only this many minutes are reported one by one.
 REPORTED_GAP_MIN = 60
@@ -52,7 +52,7 @@ class Monitor:
         self._model = load_model(run)
         self._recipe = builder_at(self._model, every_min)
         histories = [getattr(own, "history_min", None) or 0 for own in self._recipe.feature_sets.values()]
-        if not isinstance(task := self._recipe.task, Ahe) or not all(histories):
+        if not isinstance(task := self._recipe.task, Hypotension) or not all(histories):
             raise HypoError(
                 f"{fspath(run)}: this model needs beats, fast trends, a whole record or listed cases.\n"
                 "Use hypo predict, or train on features of the one-minute vitals, such as bedside."

@@ -27,6 +27,7 @@ from hypo_torch.runs.predict import PredictSettings
 from hypo_torch.runs.resources import Resources, choose_device
 from hypo_torch.runs.train import TrainSettings
 from hypo_torch.stays.plot import StretchPlot
+from hypo_torch.tasks.watch import Watch
 
 Keys = Mapping[str, Any]
 
@@ -60,7 +61,7 @@ def train_settings(keys: Keys, distributed: bool) -> TrainSettings:
 
 
 def evaluate_settings(keys: Keys, distributed: bool) -> EvaluateSettings:
-    decision = construct(Decision, "decision", keys["decision"])
+    decision = Decision.from_keys(keys["decision"], Watch())
     return EvaluateSettings(*_common(keys, distributed), _run(keys), decision, _seed(keys), keys["stand_in"])
 
 
@@ -69,7 +70,7 @@ def predict_settings(keys: Keys, distributed: bool) -> PredictSettings:
 
 
 def model_settings(keys: Keys) -> ModelSettings:
-    settings = ModelSettings.from_keys({**keys, "seed": _seed(keys)})
+    settings = ModelSettings.from_keys({**keys, "seed": _seed(keys), "features": _features(keys)})
     # Building a part checks its settings. Some would otherwise be built only once the cohort has been read.
     settings.new_builder()
     settings.new_selector("cpu")
@@ -119,6 +120,16 @@ def _source(setting: object) -> Source | None:
 def _simulated(keys: Keys) -> SimulatedCohort:
     require(isinstance(keys["listed"], bool), "data.simulated.listed", "true or false")
     return construct(SimulatedCohort, "data.simulated", keys)
+
+
+def _features(keys: Keys) -> Keys:
+    """A setting of ``bedside`` that is null takes the task's value; if that has none, its own default."""
+    if (bedside := keys["features"].get("bedside")) is None:
+        return keys["features"]
+    following = [name for name in ("ceiling_mmhg", "horizon_min") if bedside.get(name, 0) is None]
+    task = keys["task"] if keys["task"].get("name") in ("ahe", "ioh", "regime") else {}
+    own = {name: value for name, value in bedside.items() if name not in following}
+    return {**keys["features"], "bedside": own | {name: task[name] for name in following if name in task}}
 
 
 def _comparisons(keys: Keys | None) -> dict[str, Comparison]:

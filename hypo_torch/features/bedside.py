@@ -13,6 +13,7 @@ from torch.nn.functional import pad
 from hypo_torch.errors import require
 from hypo_torch.features.feature_set import Batched, check_signals, softly_below, stack_signals
 from hypo_torch.features.needs import Needs
+from hypo_torch.features.recent import recent_columns
 from hypo_torch.ops.exponential import exponential_means, exponential_sums
 from hypo_torch.ops.windows import Ends, trailing_count, windows_at
 from hypo_torch.stays.batch import Batch
@@ -27,6 +28,8 @@ LEVELS = {"deep": (-4.5, 2), "low": (0.5, 2), "near": (5.5, 2), "marginal": (10.
 #: Beyond these, a value is no more alarming or reassuring, and is often an artefact.
 RANGES = {"map": (40, 110), "sbp": (50, 180), "dbp": (25, 100), "pp": (0, 120), "spo2": (85, 100)}
 MAX_STEP_MMHG = 15
+#: For a task that looks no further ahead than this, the last few minutes matter one by one.
+SHORT_HORIZON_MIN = 30
 
 Columns = dict[str, Tensor]
 
@@ -37,6 +40,7 @@ class Bedside(Batched):
 
     signals: Sequence[str] = ("sbp", "dbp", "pp", "hr", "resp", "spo2")
     ceiling_mmhg: float = 60.0
+    horizon_min: int = 60
 
     def __post_init__(self) -> None:
         check_signals([*self.signals, "map"], "features.bedside.signals")
@@ -59,6 +63,8 @@ class Bedside(Batched):
             | self._episodes(map_mmhg, ends)
             | self._other_vitals(batch, ends)
         )
+        if self.horizon_min <= SHORT_HORIZON_MIN:
+            columns |= recent_columns(map_mmhg, ends, self.ceiling_mmhg)
         values = torch.stack(list(columns.values())).masked_fill_(~batch.covers(ends), torch.nan)
         return dict(zip(columns, values, strict=True))
 

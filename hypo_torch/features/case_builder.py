@@ -18,8 +18,9 @@ from hypo_torch.ops.memory import release, tile_size
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.batch import Batch
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.ahe import Ahe, Marks
+from hypo_torch.tasks.hypotension import Hypotension, Marks
 from hypo_torch.tasks.task import UNKNOWN, Cases, Task
+from hypo_torch.tasks.watch import watch_of
 
 #: Minutes in a batch on a CPU, counting copies and padding; and about what each takes of a GPU's memory.
 TILE_MINUTES, MINUTE_BYTES = 1 << 16, 600
@@ -61,7 +62,7 @@ class CaseBuilder:
             stays: On the host. They go to ``device`` in batches of like length.
             listed: Each stay's cases, with ``t0_s`` filled in; None for all that the task finds.
         """
-        continuous = listed is None and isinstance(self.task, Ahe)
+        continuous = listed is None and isinstance(self.task, Hypotension)
         if listed:
             stays = [stay.knowing(_facts(listed[stay.name])) for stay in stays]
         made: dict[str, Made] = {}
@@ -80,9 +81,9 @@ class CaseBuilder:
     def _make(self, batch: Batch, listed: Listed, problems: dict[str, str]) -> dict[str, Made]:
         """The rows of each stay that has any. The others go into ``problems``."""
         marks = None
-        if isinstance(self.task, Ahe) and type(self.task).cases is Ahe.cases:
+        if isinstance(self.task, Hypotension) and type(self.task).cases is Hypotension.cases:
             marks = self.task.marks(batch["map"], listed=listed is not None)
-        sheet, asked = Sheet(self.feature_sets, batch), []
+        sheet, asked = Sheet(self.feature_sets, batch, watch_of(self.task).baseline_min), []
         for row, stay in enumerate(batch.stays):
             rows = None if listed is None else listed[stay.name]
             with _noting(problems, stay.name):
@@ -113,7 +114,7 @@ class CaseBuilder:
     def _cases(
         self, batch: Batch, row: int, marks: list[Marks] | None, listed: Sequence[Case] | None
     ) -> Cases:
-        if marks is not None and isinstance(self.task, Ahe):
+        if marks is not None and isinstance(self.task, Hypotension):
             return self.task.cases_from(marks[row], batch.stays[row % len(batch.stays)], listed)
         stay = batch.stay(row)
         return _checked(self.task.cases(stay, listed), stay.name, len(self.task.classes))

@@ -13,9 +13,7 @@ from hypo_torch.features.feature_set import Batched, FeatureSet
 from hypo_torch.ops.windows import Ends, held, windows_at
 from hypo_torch.stays.batch import Batch
 
-#: The baseline is the mean MAP over this many minutes.
-BASELINE_MIN = 5
-#: How far back the baseline looks for a MAP when those minutes have none.
+#: How far back the baseline looks for a MAP when its own minutes have none.
 FALLBACK_MIN = 60
 
 
@@ -37,8 +35,8 @@ class Filled(NamedTuple):
 class Sheet:
     """Collects the times of a batch's cases, and then works out their features together."""
 
-    def __init__(self, feature_sets: Mapping[str, FeatureSet], batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, feature_sets: Mapping[str, FeatureSet], batch: Batch, baseline_min: int) -> None:
+        self.batch, self._baseline_min = batch, baseline_min
         self._sets = feature_sets
         self._singly: dict[str, list[_Block]] = {
             name: [] for name, own in feature_sets.items() if type(own).__call__ is not Batched.__call__
@@ -72,7 +70,8 @@ class Sheet:
         owners = {column: name for name, block in blocks.items() for column in block.names}
         require(len(owners) == values.shape[1], "features", "sets and settings that name no column twice")
         values.nan_to_num_(posinf=torch.nan, neginf=torch.nan, nan=torch.nan)
-        return Filled(values.cpu().numpy(), owners, recent_map(self.batch["map"], ends).cpu().numpy())
+        map_mmhg = recent_map(self.batch["map"], ends, self._baseline_min)
+        return Filled(values.cpu().numpy(), owners, map_mmhg.cpu().numpy())
 
     def _of_set(self, name: str, ends: Ends) -> _Block:
         if name not in self._singly and isinstance(own := self._sets[name], Batched):
@@ -83,9 +82,9 @@ class Sheet:
         return _Block(blocks[0].names, torch.cat([block.values for block in blocks], 1))
 
 
-def recent_map(map_mmhg: Tensor, ends: Ends) -> Tensor:
-    """Mean MAP of the five minutes before each end; if they have none, the latest within the hour."""
-    mean = windows_at(map_mmhg, ends, BASELINE_MIN).double().nanmean(-1)
+def recent_map(map_mmhg: Tensor, ends: Ends, minutes: int) -> Tensor:
+    """Mean MAP of the ``minutes`` before each end; if they have none, the latest within the hour."""
+    mean = windows_at(map_mmhg, ends, minutes).double().nanmean(-1)
     # The padding lets the last values stand past the end of the longest stay, as past any other's.
     latest = held(pad(map_mmhg, (0, FALLBACK_MIN), value=torch.nan), FALLBACK_MIN - 1)
     return mean.where(~mean.isnan(), windows_at(latest, ends, 1).squeeze(-1))

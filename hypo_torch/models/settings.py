@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.selection import SELECTORS, Selector
 from hypo_torch.parts.building import Part, check_setting, construct
 from hypo_torch.tasks import TASKS
-from hypo_torch.tasks.ahe import SILENCE_MIN
+from hypo_torch.tasks.watch import Watch, watch_of
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,20 @@ class Decision:
     """``conf/decision/default.yaml`` describes each setting."""
 
     positives: int | Sequence[int] | None = None
-    false_alarms_per_day: float = 2
-    silence_min: float = SILENCE_MIN
+    false_alarms_per_day: float = Watch.usual_rate
+    silence_min: float = Watch.silence_min
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], watch: Watch) -> Self:
+        """A key that is None follows the task."""
+        check_setting("decision", keys, Mapping[str, Any])
+        own = {
+            "false_alarms_per_day": watch.usual_rate * watch.units_per_day,
+            "silence_min": watch.silence_min,
+        }
+        return construct(
+            cls, "decision", {key: own.get(key) if value is None else value for key, value in keys.items()}
+        )
 
     def __post_init__(self) -> None:
         require(0 <= self.false_alarms_per_day < math.inf, "decision.false_alarms_per_day", "0 or more")
@@ -52,15 +64,15 @@ class ModelSettings:
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
         """Read what :meth:`to_keys` gives, as ``model.json`` holds it."""
-        check_setting("decision", keys["decision"], Mapping[str, Any])
+        task = Part.from_keys(keys["task"])
         return cls(
-            Part.from_keys(keys["task"]),
+            task,
             tuple(Part(name, own) for name, own in sorted(keys["features"].items()) if own is not None),
             Part.from_keys(keys["model"]),
             Part.from_keys(keys["selection"]),
             keys["pca"],
             construct(BeatSettings, "beats", keys["beats"]),
-            construct(Decision, "decision", keys["decision"]),
+            Decision.from_keys(keys["decision"], watch_of(task.build(TASKS, "task"))),
             keys["seed"],
         )
 
@@ -75,6 +87,11 @@ class ModelSettings:
             "decision": asdict(self.decision),
             "seed": self.seed,
         }
+
+    @property
+    def watch(self) -> Watch:
+        """The task's, with the decision's silence."""
+        return replace(watch_of(self.task.build(TASKS, "task")), silence_min=self.decision.silence_min)
 
     @property
     def learns(self) -> bool:

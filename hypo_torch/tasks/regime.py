@@ -9,7 +9,8 @@ import numpy as np
 from hypo_torch.errors import require
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.ahe import Ahe, Marks
+from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.hypotension import Marks
 from hypo_torch.tasks.task import Cases
 
 SURVIVAL, AHE, CRITICAL = range(3)

@@ -43,7 +43,7 @@ def test_ema_is_half_way_one_half_life_after_a_step():
 def test_the_baseline_is_the_mean_of_five_minutes_or_else_the_latest_value():
     course = torch.tensor([99, 70, 72, np.nan, 74, 80] + [np.nan] * 70)
     ends = Ends.in_one_row(torch.tensor([0, 6, 20, 65, 66]))
-    np.testing.assert_array_equal(recent_map(course[None], ends), [np.nan, 74, 80, 80, np.nan])
+    np.testing.assert_array_equal(recent_map(course[None], ends, 5), [np.nan, 74, 80, 80, np.nan])
 
 
 def test_an_unknown_signal_is_refused():

@@ -14,7 +14,7 @@ from hypo_torch.evaluation.report.tables import left_out, riskiest, score_tables
 from hypo_torch.evaluation.report.timelines import Timelines
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import Forecaster
-from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.hypotension import Hypotension
 
 FAMILIES_SHOWN = 12
 
@@ -88,7 +88,7 @@ class Report:
 
     def _timelines(self) -> list[Figure]:
         task = self.models[0].builder.task
-        if not isinstance(task, Ahe):
+        if not isinstance(task, Hypotension):
             return []
         thresholds = [model.threshold for model in self.models]
         timelines = Timelines(self.predictions, thresholds, self.table, task, self.simulated)

@@ -12,8 +12,7 @@ from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
 from hypo_torch.evaluation.report.tables import peaks
 from hypo_torch.evaluation.scores.episodes import Episodes
 from hypo_torch.features.table import CaseTable
-from hypo_torch.tasks.ahe import Ahe
-from hypo_torch.tasks.episodes import inside_episodes
+from hypo_torch.tasks.hypotension import Hypotension
 
 BEFORE_H, AFTER_H = 4, 2
 RISKIEST_SHOWN = 3
@@ -27,7 +26,7 @@ class Timelines:
     cases: pd.DataFrame
     thresholds: Sequence[float]
     table: CaseTable
-    task: Ahe
+    task: Hypotension
     simulated: bool
 
     def examples(self) -> list[Figure]:
@@ -66,7 +65,7 @@ class Timelines:
         """Each episode that could be caught: its onset as ``t0_s``, and the highest risk in time to warn."""
         times = CaseTimes(self.cases)
         risk, alarm = (self.cases[name].to_numpy()[times.order] for name in ("risk", "alarm"))
-        episodes = Episodes.of(times, self.table.timelines).within_reach(~np.isnan(risk))
+        episodes = Episodes.of(times, self.table.timelines, self.task.watch).within_reach(~np.isnan(risk))
         return pd.DataFrame(
             {
                 "record": times.names[episodes.record],
@@ -92,8 +91,7 @@ class Timelines:
         above = Chart(Axis("", start_h, end_h), pressure, WIDTH, HEIGHT)
         risk = Axis("Risk", 0, float(np.clip(1.1 * max(cases["risk"].max(), threshold), 0.05, 1)))
         below = Chart(Axis("Hours from the record's start", start_h, end_h), risk, WIDTH, HEIGHT)
-        spans = self.task.spans(torch.as_tensor(map_mmhg))
-        inside = inside_episodes(spans, self.task.span_min).numpy()
+        inside = self.task.inside(torch.as_tensor(map_mmhg)).numpy()
         edges_h = np.flatnonzero(np.diff(inside, prepend=False, append=False)) / 60
         for chart in (above, below):
             chart.bands("episode", edges_h[::2], edges_h[1::2])

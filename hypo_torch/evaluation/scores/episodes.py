@@ -8,7 +8,7 @@ import numpy as np
 
 from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.features.table import Timeline
-from hypo_torch.tasks.ahe import EARLIEST_MIN, LATEST_MIN
+from hypo_torch.tasks.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,12 @@ class Episodes:
     stop: np.ndarray
 
     @classmethod
-    def of(
-        cls,
-        times: CaseTimes,
-        timelines: Mapping[str, Timeline],
-        earliest_min: float = EARLIEST_MIN,
-        latest_min: float = LATEST_MIN,
-    ) -> Self:
+    def of(cls, times: CaseTimes, timelines: Mapping[str, Timeline], watch: Watch) -> Self:
         onsets_s = [np.sort(timelines[name].onsets_s) for name in times.names]
         record = np.arange(len(onsets_s)).repeat([len(own) for own in onsets_s])
         onset_s = np.concatenate([np.empty(0), *onsets_s])
-        first = times.clock_s.searchsorted(times.at(record, onset_s - 60 * earliest_min))
-        stop = times.clock_s.searchsorted(times.at(record, onset_s - 60 * latest_min), side="right")
+        first = times.clock_s.searchsorted(times.at(record, onset_s - 60 * watch.earliest_min))
+        stop = times.clock_s.searchsorted(times.at(record, onset_s - 60 * watch.latest_min), side="right")
         return cls(times, record, onset_s, first, stop)
 
     def __len__(self) -> int:

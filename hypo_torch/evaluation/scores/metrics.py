@@ -17,11 +17,8 @@ from hypo_torch.evaluation.scores.calls import call_scores, confusion
 from hypo_torch.evaluation.scores.episodes import Episodes
 from hypo_torch.evaluation.scores.ranking import ranking_scores
 from hypo_torch.features.table import CaseTable
-from hypo_torch.tasks.ahe import SILENCE_MIN
 from hypo_torch.tasks.task import UNKNOWN
-
-#: Above this MAP nobody is worried yet, so a warning is news.
-NEWS_MMHG = 70
+from hypo_torch.tasks.watch import MapZone, Watch
 
 
 class Side(NamedTuple):
@@ -47,13 +44,14 @@ def summarise(
     predictions: pd.DataFrame,
     table: CaseTable,
     seed: int = 0,
-    silence_min: float = SILENCE_MIN,
+    watch: Watch | None = None,
     device: str = "cpu",
 ) -> dict[str, Any]:
     """The content of ``metrics.json``, from the predictions for the cases of ``table``."""
-    cases = Cases.of(predictions, table, silence_min, device)
+    watch = watch or Watch()
+    cases = Cases.of(predictions, table, watch, device)
     metrics = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
-    groups = {"map_above_70": cases["map_mmhg"] > NEWS_MMHG}
+    groups = {zone.key: zone.holds(cases["map_mmhg"]) for zone in (MapZone(70), *watch.zones)}
     return metrics | {name: Group(cases, own, seed, device).summary() for name, own in groups.items()}
 
 
@@ -73,15 +71,15 @@ class Cases:
     silence_min: float
 
     @classmethod
-    def of(cls, predictions: pd.DataFrame, table: CaseTable, silence_min: float, device: str) -> Self:
+    def of(cls, predictions: pd.DataFrame, table: CaseTable, watch: Watch, device: str) -> Self:
         episodes, alarms = None, np.zeros((len(SIDES), len(predictions)), dtype=bool)
         if table.continuous:
             times = CaseTimes(predictions)
-            predictions, episodes = predictions.iloc[times.order], Episodes.of(times, table.timelines)
+            predictions, episodes = predictions.iloc[times.order], Episodes.of(times, table.timelines, watch)
             called = np.stack([predictions[side.predicted] == 1 for side in SIDES.values()])
-            alarms = times.sounded(called, silence_min, device)
+            alarms = times.sounded(called, watch.silence_min, device)
         subject = pd.factorize(predictions["subject"])[0].astype(np.int32)
-        return cls(predictions, subject, episodes, alarms, silence_min)
+        return cls(predictions, subject, episodes, alarms, watch.silence_min)
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.predictions[column].to_numpy()

@@ -15,6 +15,7 @@ from hypo_torch.evaluation.scores.grid import last_within, threshold_grid
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.models.settings import Decision
+from hypo_torch.tasks.watch import Watch
 from tests.launches import count_launches
 
 
@@ -86,9 +87,9 @@ def last_before_excess(rates, limit):
 def test_the_silence_includes_its_last_minute_and_is_the_records_own():
     cases = pd.DataFrame({"record": list("aaaabb"), "t0_s": [0, 1800, 2100, 2400, 0, 300]})
     cases = cases.assign(predicted=[1, 1, 1, 1, np.nan, 1], baseline_predicted=0)
-    assert with_alarms(cases)["alarm"].tolist() == [1, 0, 1, 0, 0, 1]
+    assert with_alarms(cases, 30)["alarm"].tolist() == [1, 0, 1, 0, 0, 1]
     assert with_alarms(cases, 1e300)["alarm"].tolist() == [1, 0, 0, 0, 0, 1]
-    assert with_alarms(cases[:0]).empty
+    assert with_alarms(cases[:0], 30).empty
 
 
 @pytest.mark.parametrize("count", [*range(1, 20), 224, 225, 226])
@@ -96,7 +97,7 @@ def test_an_unbroken_risk_sounds_every_35_minutes(count):
     cases = pd.DataFrame(
         {"record": "a", "t0_s": 300 * np.arange(count), "predicted": 1, "baseline_predicted": 0}
     )
-    assert np.flatnonzero(with_alarms(cases)["alarm"]).tolist() == list(range(0, count, 7))
+    assert np.flatnonzero(with_alarms(cases, 30)["alarm"]).tolist() == list(range(0, count, 7))
 
 
 def test_a_day_worked_out_by_hand():
@@ -147,7 +148,10 @@ def test_negative_settings_are_refused(name):
 @pytest.mark.parametrize(("seed", "silence_min"), list(enumerate([0, 12, 30, 30, 200])))
 def test_the_curve_agrees_with_a_plain_loop(seed, silence_min):
     table = ward_of(seed)
-    cases, curve = in_turn(table.cases), summarise(table.cases, table, 0, silence_min)["alarm_curve"]["model"]
+    cases, curve = (
+        in_turn(table.cases),
+        summarise(table.cases, table, 0, Watch(silence_min=silence_min))["alarm_curve"]["model"],
+    )
     assert curve["threshold"][-1] == 0
     for threshold, *rates in zip(*curve.values(), strict=True):
         sounded = set(plain_alarms(cases, threshold, silence_min))
