@@ -46,8 +46,13 @@ def summarise(
     seed: int = 0,
     watch: Watch | None = None,
     device: str = "cpu",
+    traits: pd.DataFrame | None = None,
 ) -> dict[str, Any]:
-    """The content of ``metrics.json``, from the predictions for the cases of ``table``."""
+    """The content of ``metrics.json``, from the predictions for the cases of ``table``.
+
+    Args:
+        traits: A row for each subject, by name, and a column of text for each way to group them.
+    """
     watch = watch or Watch()
     cases = Cases.of(predictions, table, watch, device)
     metrics = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
