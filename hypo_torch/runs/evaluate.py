@@ -49,7 +49,14 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
     predictions = decide(model.predict(table), table, decision, cohort.stages.device)
     seen = model.count_seen(table.subjects)
     metrics = (
-        summarise(predictions, table, settings.seed, model.settings.watch, cohort.stages.device)
+        summarise(
+            predictions,
+            table,
+            settings.seed,
+            model.settings.watch,
+            cohort.stages.device,
+            task=model.builder.task,
+        )
         | model.summary()
         | {
             "simulated": cohort.simulated,

@@ -70,7 +70,8 @@ class CrossValidation:
         fold, fold_models, model, fooled = self.fit(table, settings, fitter)
         predictions = predict_by_fold(table, fold_models, fold).assign(fold=fold)
         predictions = decide(predictions, table, decision, fitter.device)
-        metrics = summarise(predictions, table, seed, settings.watch, fitter.device) | model.summary()
+        metrics = summarise(predictions, table, seed, settings.watch, fitter.device, task=model.builder.task)
+        metrics |= model.summary()
         if self.shuffles:
             runs = [published_accuracy(*own) for own in fooled]
             metrics["published_protocol"] = {"accuracy": published_accuracy(model, table)}

@@ -17,7 +17,7 @@ from hypo_torch.evaluation.scores.calls import call_scores, confusion
 from hypo_torch.evaluation.scores.episodes import Episodes
 from hypo_torch.evaluation.scores.ranking import ranking_scores
 from hypo_torch.features.table import CaseTable
-from hypo_torch.tasks.task import UNKNOWN
+from hypo_torch.tasks.task import UNKNOWN, Task
 from hypo_torch.tasks.watch import MapZone, Watch
 
 
@@ -47,11 +47,13 @@ def summarise(
     watch: Watch | None = None,
     device: str = "cpu",
     traits: pd.DataFrame | None = None,
+    task: Task | None = None,
 ) -> dict[str, Any]:
     """The content of ``metrics.json``, from the predictions for the cases of ``table``.
 
     Args:
         traits: A row for each subject, by name, and a column of text for each way to group them.
+        task: It says where the episodes lie, and how far an outlook reaches.
     """
     watch = watch or Watch()
     cases = Cases.of(predictions, table, watch, device)
