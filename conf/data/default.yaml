@@ -1,6 +1,8 @@
 root: null   # A folder, searched recursively; one record; or a table. null is the simulated cohort.
 cases: null  # A table of cases. null makes a case of every eligible time.
 groups: null  # Keep only the cases of these groups of that table, such as [H1,C1].
+subjects: null    # A table of patients. Its fold column fixes the split, and scores are grouped by its others.
+treatments: null  # A table of record and time_s. A negative label with a treatment in its horizon becomes unknown.
 
 # Choose records by their headers. The others are listed as skipped.
 select:

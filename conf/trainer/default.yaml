@@ -1,4 +1,4 @@
-folds: 5  # Cross-validation folds. A subject is in one fold only.
+folds: 5  # Cross-validation folds. A subject is in one fold only. A fold column in data.subjects replaces them.
 
 # Above 0, also report the papers' protocol, which fits and scores on the same cases, and repeat it this many
 # times on shuffled labels. That shows how much of its score is chance.

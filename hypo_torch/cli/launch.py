@@ -24,7 +24,7 @@ from hypo_torch.parts.plugins import load_plugins
 
 #: Keys whose values are names, to be taken as typed even where Hydra's grammar would object.
 _TEXT_KEY = re.compile(
-    r"out|run|cache|database|url|plot\.record|data\.(root|cases|admissions|(channels|columns)\.\w+)"
+    r"out|run|cache|database|url|plot\.record|data\.(root|cases|subjects|treatments|admissions|(channels|columns)\.\w+)"
 )
 _MULTIRUN = ("-m", "--multirun")
 _ONLY_SHOW = ("--cfg", "--info")

@@ -15,7 +15,7 @@ import torch
 
 from hypo_torch.config.commands import naming_machine_faults, run_command
 from hypo_torch.errors import HypoError, require
-from hypo_torch.parts.building import construct
+from hypo_torch.parts.building import check_setting, construct
 from hypo_torch.parts.plugins import load_plugins
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.runs.cohort.settings import CohortSettings
@@ -70,7 +70,7 @@ def predict(
         path: A WFDB record, an EDF file, a table, a folder of them, or a DataFrame.
         run: A ``Run`` or folder of :func:`train`, or ``"pretrained"``.
         data: How to read the files: the settings under ``data``, such as ``{"hold_min": 5}`` or
-            ``{"channels": {"map": "ART"}}``.
+            ``{"channels": {"map": "ART"}}``. It also takes ``treatments``.
         every_min: The minutes between rows; by default as in training.
         device: ``"auto"``, ``"cpu"`` or ``"cuda"``.
 
@@ -80,7 +80,12 @@ def predict(
     require(isinstance(path, str | os.PathLike | pd.DataFrame), "path", "a path or a DataFrame")
     require(isinstance(run, str | os.PathLike), "run", "a Run, a folder that train wrote, or pretrained")
     root = path if isinstance(path, pd.DataFrame) else Path(path)
-    cohort = CohortSettings(root, construct(ReadSettings, "data", data or {}))
+    check_setting("data", data, Mapping[str, Any] | None)
+    reading = dict(data or {})
+    given = reading.pop("treatments", None)
+    require(isinstance(given, str | os.PathLike | pd.DataFrame | None), "data.treatments", "a table")
+    treatments = Path(given).expanduser() if isinstance(given, str | os.PathLike) else given
+    cohort = CohortSettings(root, construct(ReadSettings, "data", reading), treatments=treatments)
     with _as_a_guest():
         # A folder that is named pretrained is no name of our model.
         model = run if isinstance(run, str) else str(Path(run).absolute())

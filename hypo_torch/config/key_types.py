@@ -9,7 +9,7 @@ from hypo_torch.errors import require
 from hypo_torch.parts.building import check_setting
 
 #: In Python, these also take a DataFrame.
-_TABLES = ("data.root", "data.cases", "data.admissions")
+_TABLES = ("data.root", "data.cases", "data.subjects", "data.treatments", "data.admissions")
 _SECTIONS = (
     *("data", "data.select", "data.channels", "data.columns", "data.simulated"),
     *("beats", "task", "selection", "model", "trainer", "decision", "trends", "plot"),

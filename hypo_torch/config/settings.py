@@ -32,7 +32,7 @@ from hypo_torch.tasks.watch import Watch
 Keys = Mapping[str, Any]
 
 #: The keys under ``data`` that choose records. The others say how files are read.
-_COHORT_KEYS = ("root", "cases", "groups", "admissions", "grace_min", "simulated")
+_COHORT_KEYS = ("root", "cases", "subjects", "treatments", "groups", "admissions", "grace_min", "simulated")
 #: The keys under ``trainer`` that say how networks are run. The others say how a model is validated.
 _SESSION_KEYS = ("precision", "logger")
 
@@ -89,6 +89,8 @@ def cohort_settings(data: Keys) -> CohortSettings:
         None if groups is None else frozenset(map(str, groups if isinstance(groups, list) else [groups])),
         _source(data["admissions"]),
         data["grace_min"],
+        _source(data["subjects"]),
+        _source(data["treatments"]),
     )
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,9 @@ import pandas as pd
 from hypo_torch.errors import HypoError
 from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.cells import numbers
+from hypo_torch.records.tables.cells import numbers, refuse_cells
 from hypo_torch.records.tables.dates import are_serial_dates, clock_times
-from hypo_torch.records.tables.files import Source, called, only_table, read_table
+from hypo_torch.records.tables.files import Source, naming_table, only_table, read_named_table
 from hypo_torch.records.tables.headings import RECORD, SUBJECT, column_key, find_column, split_unit
 from hypo_torch.records.tables.sources import naming_faults
 from hypo_torch.records.tables.text import read_text
@@ -24,6 +25,7 @@ _NAMED = {"record": RECORD, "subject": SUBJECT, "label": ["label"], "group": ["g
 _LABELS = {r"1(\.0*)?|y|yes|true|h\d?": 1, r"0(\.0*)?|n|no|false|c\d?": 0}
 #: A line of a key of the 2009 Challenge: H for an episode, C for a control.
 _KEY_LINE = re.compile(r"(\w+)[ \t]+([HC][12]?)")
+_refuse = partial(refuse_cells, row_is="case")
 
 
 @dataclass(frozen=True)
@@ -48,17 +50,12 @@ def read_cases(source: Source, settings: ReadSettings) -> list[Case]:
     """Read a table of cases or a Challenge key, in order. A repeated row counts once; a bad cell raises."""
     if isinstance(source, Path):
         source = source.expanduser()
-        if not source.is_file():
-            raise HypoError(f"{source}: no such file.\nSet data.cases to a table with a record column.")
-        if source.suffix.lower() not in (".csv", ".xlsx", ".parquet") and (
-            key := _read_key(source, settings)
-        ):
+        may_be_key = source.is_file() and source.suffix.lower() not in (".csv", ".xlsx", ".parquet")
+        if may_be_key and (key := _read_key(source, settings)):
             return key
-    frame = read_table(source, settings)
-    try:
+    frame = read_named_table(source, settings, "data.cases", "a record column")
+    with naming_table(source):
         return _cases(frame, settings)
-    except HypoError as error:
-        raise HypoError(f"{called(source)}: {error}") from error
 
 
 def _read_key(path: Path, settings: ReadSettings) -> list[Case]:
@@ -137,12 +134,6 @@ def _labels(column: pd.Series) -> list[int | None]:
     )
     _refuse(column, (labels < 0) & column.notna().to_numpy(), "1 or 0, yes or no, H or C, or leave it empty")
     return [None if label < 0 else label for label in labels.tolist()]
-
-
-def _refuse(column: pd.Series, bad: np.ndarray, expected: str) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        raise HypoError(f"{column.name} is '{column.iloc[row]}' in case {row + 1}.\nWrite {expected}.")
 
 
 def resolve_t0(case: Case, record: Record) -> float:

@@ -29,6 +29,17 @@ def subject_of(name: str, folder: Path = Path()) -> str:
     return name
 
 
+def subject_spellings(subject: str) -> list[str]:
+    """The names that a table may have for this patient. MIMIC's own tables give only the number.
+
+    >>> subject_spellings("p000020"), subject_spellings("007")
+    (['p000020', 's00020', '20'], ['007'])
+    """
+    if not _MIMIC_SUBJECT.fullmatch(subject):
+        return [subject]
+    return [subject, f"s{int(subject[1:]):05}", str(int(subject[1:]))]
+
+
 def challenge_case(name: str) -> str | None:
     """The number by which the Challenge's keys know this record."""
     match = _CHALLENGE.fullmatch(name)

@@ -36,7 +36,8 @@ def _cells(column: pd.Series) -> Cells:
     if is_float_dtype(column.dtype):
         return lambda rows: _float_cells(pa.array(column.iloc[rows]))
     values = column.astype("category").cat
-    texts = pa.array([_text_cell(value) or None for value in values.categories], pa.string())
+    as_text = str if is_integer_dtype(values.categories) else _text_cell
+    texts = pa.array([as_text(value) or None for value in values.categories], pa.string())
     codes = values.codes.to_numpy()
     return lambda rows: texts.take(pa.array(codes[rows], mask=codes[rows] < 0))
 

@@ -55,9 +55,11 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
             settings.seed,
             model.settings.watch,
             cohort.stages.device,
+            traits=cohort.traits,
             task=model.builder.task,
         )
         | model.summary()
+        | cohort.metrics
         | {
             "simulated": cohort.simulated,
             "stand_in": settings.stand_in or table.stand_in or None,

@@ -49,10 +49,12 @@ def train(settings: TrainSettings) -> list[Table]:
     table = cohort.table(builder)
 
     if not cohort.writes:  # It fits its share of each model, and leaves the scores to the first process.
-        validation.fit(table, model, _fitter(Comparison(), settings, cohort))
+        validation.fit(table, model, _fitter(Comparison(), settings, cohort), cohort.folds)
         for comparison in comparisons.values():
             with suppress(HypoError):
-                validation.fit(*comparison.apply(table, model), _fitter(comparison, settings, cohort))
+                validation.fit(
+                    *comparison.apply(table, model), _fitter(comparison, settings, cohort), cohort.folds
+                )
         return []
 
     main = _validate(table, Comparison(), settings, cohort)
@@ -71,30 +73,34 @@ def train(settings: TrainSettings) -> list[Table]:
         main.metrics.setdefault("comparisons", {})[name] = findings.metrics
         # A model that has seen the outcome is of no use for prediction.
         _write(folder, f"comparisons/{name}/", findings, keep_model=not comparisons[name].whole_record)
-    main.metrics.update(data)
+    main.metrics.update(data | cohort.metrics)
     _write(folder, "", main, keep_model=True)
     if settings.paired_tests:
         folder.write_csv("paired_tests.csv", paired_tests(table))
     write_report(folder, cohort, table, main.fold_models, main.predictions, main.metrics, model.seed)
     folder.finish(cohort.log.frame(), cohort.simulated)
-    return score_summary(main.metrics, f"out of fold ({validation.folds} folds by subject)")
+    dealt = "by subject" if cohort.folds is None else "from data.subjects"
+    return score_summary(main.metrics, f"out of fold ({len(main.fold_models)} folds {dealt})")
 
 
 def _fitter(comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> CachedFitter:
     stages, logs = cohort.stages, settings.output.path / "logs" if cohort.writes else None
+    split = settings.validation.folds if cohort.folds is None else cohort.folds
     return CachedFitter(
         stages.device,
         replace(settings.session, logs=logs, shows_progress=True),
         progress.track,
         cache=stages.cache,
         processes=stages.processes,
-        origin=(cohort.table_key, replace(comparison, model=None, selection=None), settings.validation.folds),
+        origin=(cohort.table_key, replace(comparison, model=None, selection=None), split),
     )
 
 
 def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> Findings:
     fitter = _fitter(comparison, settings, cohort)
-    findings = settings.validation.run(*comparison.apply(table, settings.model), fitter)
+    findings = settings.validation.run(
+        *comparison.apply(table, settings.model), fitter, cohort.folds, cohort.traits
+    )
     if findings.fits:
         findings.metrics["training"] = fit_summary(findings.fits)
     for remark in fit_remarks(findings.fits):
@@ -112,5 +118,7 @@ def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bo
             folder.write(prefix + name, picture)
     if len(losses := loss_table(findings.fits)):
         folder.write_csv(f"{prefix}losses.csv", losses)
-    folder.write_predictions(f"{prefix}predictions.csv", findings.predictions)
+    predictions = findings.predictions.copy(deep=False)
+    predictions["fold"] = findings.split.named
+    folder.write_predictions(f"{prefix}predictions.csv", predictions)
     folder.write_json(f"{prefix}metrics.json", findings.metrics)

@@ -33,7 +33,7 @@ def test_cells_keep_their_types_and_may_be_empty(tmp_path):
         ("name,label\na,1", "no record column among name, label"),
         ("record,label\n", "no rows"),
         ("record,label\na,1\nb,2", "label is '2' in case 2"),
-        ("record,label\n,1", "record is '' in case 1"),
+        ("record,label\n,1", "record is empty in case 1"),
         ("record,t0_s\na,noon", "t0_s is 'noon'"),
         ("record,t0\na,noon", "not all dates and times"),
     ],

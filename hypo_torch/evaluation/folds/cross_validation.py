@@ -1,6 +1,6 @@
 """One model on one table of cases: cross-validated by subject, scored, and fitted on everyone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from hypo_torch.bedside.decisions import decide
 from hypo_torch.errors import require
 from hypo_torch.evaluation.folds.fitting import Fitter
 from hypo_torch.evaluation.folds.protocols import published_accuracy, with_shuffled_labels
-from hypo_torch.evaluation.folds.splits import subject_folds
+from hypo_torch.evaluation.folds.splits import Split, given_split, subject_folds
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import FitNotes, Forecaster, predict_by_fold
@@ -20,19 +20,22 @@ from hypo_torch.models.training_set import TrainingSet
 
 
 class Fitted(NamedTuple):
-    """Each case's fold, the folds' models, that of everyone, and each of shuffled labels with its table."""
+    """The split, the folds' models, that of everyone, and each of shuffled labels with its table."""
 
-    fold: np.ndarray
+    split: Split
     fold_models: list[Forecaster]
     model: Forecaster
     fooled: list[tuple[Forecaster, CaseTable]]
 
 
 class Findings(NamedTuple):
+    """The ``fold`` of ``predictions`` is a place among ``fold_models``. ``split`` has its name."""
+
     model: Forecaster
     predictions: pd.DataFrame
     metrics: dict[str, Any]
     fold_models: list[Forecaster]
+    split: Split
 
     @property
     def fits(self) -> list[FitNotes]:
@@ -52,28 +55,52 @@ class CrossValidation:
         require(self.folds >= 2, "trainer.folds", "at least 2")
         require(self.shuffles >= 0, "trainer.shuffles", "0 or more")
 
-    def fit(self, table: CaseTable, settings: ModelSettings, fitter: Fitter) -> Fitted:
+    def fit(
+        self,
+        table: CaseTable,
+        settings: ModelSettings,
+        fitter: Fitter,
+        given: Mapping[str, str] | None = None,
+    ) -> Fitted:
+        """``given`` names each subject's fold, in place of ``folds`` that are dealt at random."""
         seed = settings.seed
-        fold = subject_folds(table, self.folds, seed)
-        trainings = [TrainingSet.without(table, fold == held, f"fold {held}") for held in range(self.folds)]
+        split = (
+            Split(subject_folds(table, self.folds, seed), range(self.folds))
+            if given is None
+            else given_split(table, given)
+        )
+        trainings = [
+            TrainingSet.without(table, split.fold == held, f"fold {name}")
+            for held, name in enumerate(split.names)
+        ]
         shuffled = [
             TrainingSet.whole(with_shuffled_labels(table, [seed, turn]), f"shuffle {turn}")
             for turn in range(self.shuffles)
         ]
         models = fitter([*trainings, TrainingSet.whole(table), *shuffled], settings)
-        fooled = [(model, own.table) for model, own in zip(models[self.folds + 1 :], shuffled, strict=True)]
-        return Fitted(fold, models[: self.folds], models[self.folds], fooled)
+        folds = len(trainings)
+        fooled = [(model, own.table) for model, own in zip(models[folds + 1 :], shuffled, strict=True)]
+        return Fitted(split, models[:folds], models[folds], fooled)
 
-    def run(self, table: CaseTable, settings: ModelSettings, fitter: Fitter | None = None) -> Findings:
-        """Fit, and score out of fold."""
+    def run(
+        self,
+        table: CaseTable,
+        settings: ModelSettings,
+        fitter: Fitter | None = None,
+        given: Mapping[str, str] | None = None,
+        traits: pd.DataFrame | None = None,
+    ) -> Findings:
+        """Fit, and score out of fold: on all cases, and in the subjects' groups by each of ``traits``."""
         fitter, seed, decision = fitter or Fitter(), settings.seed, settings.decision
-        fold, fold_models, model, fooled = self.fit(table, settings, fitter)
-        predictions = predict_by_fold(table, fold_models, fold).assign(fold=fold)
+        split, fold_models, model, fooled = self.fit(table, settings, fitter, given)
+        predictions = predict_by_fold(table, fold_models, split.fold).assign(fold=split.fold)
         predictions = decide(predictions, table, decision, fitter.device)
-        metrics = summarise(predictions, table, seed, settings.watch, fitter.device, task=model.builder.task)
+        metrics = summarise(
+            predictions, table, seed, settings.watch, fitter.device, traits, model.builder.task
+        )
         metrics |= model.summary()
         if self.shuffles:
             runs = [published_accuracy(*own) for own in fooled]
             metrics["published_protocol"] = {"accuracy": published_accuracy(model, table)}
             metrics["shuffled_labels"] = {"accuracy": float(np.mean(runs)), "runs": runs}
-        return Findings(model, predictions, metrics, fold_models)
+        return Findings(model, predictions, metrics, fold_models, split)

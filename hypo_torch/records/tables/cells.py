@@ -113,3 +113,11 @@ def numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     finite = np.isfinite(values)
     return np.where(finite, values, np.nan), ~finite & column.notna().to_numpy()
+
+
+def refuse_cells(column: pd.Series, bad: np.ndarray, expected: str, row_is: str = "row") -> None:
+    """Raise for the first bad cell, if there is one. Rows count from below the headings."""
+    if bad.any():
+        row = int(bad.argmax())
+        cell = "empty" if pd.isna(own := column.iloc[row]) or own == "" else f"'{own}'"
+        raise HypoError(f"{column.name} is {cell} in {row_is} {row + 1}.\nWrite {expected}.")

@@ -1,5 +1,7 @@
 """Text, Excel and Parquet files to data frames, for vitals and cases alike."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -44,6 +46,22 @@ def read_table(source: Source | TableFile, settings: ReadSettings | None = None)
         return parse_text(
             text, settings, room_bytes(table.path), maybe_prose=table.ends_with(".txt", ".txt.gz")
         )
+
+
+def read_named_table(source: Source, settings: ReadSettings, key: str, needs: str) -> pd.DataFrame:
+    """Read the table that the setting ``key`` names. ``needs`` says in words what it must have."""
+    if isinstance(source, Path) and not source.is_file():
+        raise HypoError(f"{source}: no such file.\nSet {key} to a table with {needs}.")
+    return read_table(source, settings)
+
+
+@contextmanager
+def naming_table(source: Source) -> Iterator[None]:
+    """Put the table's name before what is wrong with its content."""
+    try:
+        yield
+    except HypoError as error:
+        raise HypoError(f"{called(source)}: {error}") from error
 
 
 def only_table(path: Path) -> TableFile:

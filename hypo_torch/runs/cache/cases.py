@@ -79,6 +79,14 @@ class CachedCases:
         with progress.counting("Reading records", len(records)) as advance:
             return [self._load(key, advance) or self._make(key, own, advance) for key, own in parts]
 
+    def first_usable(self, records: Sequence[Record]) -> list[Record]:
+        """Some of these records that give a usable case, if any does. It reads no more than it must."""
+        for own in in_shards(records):
+            facts = self.shards(own)[0].facts
+            if usable := [record for record in own if record.name in facts]:
+                return usable
+        return []
+
     def _key(self, records: Sequence[Record]) -> str:
         own = [(self._stays.key(r), r.subject, self._listed and self._listed[r.name]) for r in records]
         return key_of("features", own, self._code)

@@ -19,7 +19,7 @@ from hypo_torch.runs.cache.store import Entry
 from hypo_torch.stays.stay import Stay
 
 _STAY_PARTS = ("beats", "readings", "quality", "line")
-_OF_COPIES = ["subject", "label", "reason"]
+_OF_COPIES = ["record", "subject", "t0_s", "label", "reason"]
 
 
 def pack_stay(stay: Stay) -> Entry:
@@ -60,7 +60,7 @@ def pack_table(table: CaseTable) -> Entry:
     if table.hindsight is not None:
         arrays["hindsight"] = np.asarray(table.hindsight)
     if table.copies:
-        # Copies are never scored, so their times and pressures are of no further use.
+        # Copies are never scored, so their groups and pressures are of no further use.
         notes["copies"], copied = pack_table(replace(table.copies, cases=table.copies.cases[_OF_COPIES]))
         arrays |= {f"copies/{name}": array for name, array in copied.items()}
     return Entry(notes, arrays)

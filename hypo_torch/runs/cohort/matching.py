@@ -1,7 +1,7 @@
 """Which rows of the cases table, and which death, belong to each record."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,13 +32,12 @@ def match_cases(
     The log gets a reason for each row and each readable record that is left out.
     """
     records = [record for record in found if isinstance(record, Record)]
-    by_name = {alias: record for record in records for alias in (*record.aliases, record.name)}
+    by_name = by_alias(records)
     known = {name for record in found for name in (record.name, *record.aliases)}
     listed: dict[str, list[Case]] = defaultdict(list)
     mentioned = set()
     for case in cases:
-        spellings = (case.record, case.record.replace("/", "__"), case.record.rpartition("/")[2])
-        name = next((name for name in spellings if name in known), None)
+        name = known_spelling(case.record, known)
         if name is None:
             log.note(case.record, f"in the cases table, but not found in {root}. Check its name.")
         elif record := by_name.get(name):
@@ -54,6 +53,17 @@ def match_cases(
         if record.name not in mentioned:
             log.note(record.name, UNLISTED)
     return Matched([_with_subject(r, listed[r.name]) for r in records if listed[r.name]], listed)
+
+
+def by_alias(records: Sequence[Record]) -> dict[str, Record]:
+    return {alias: record for record in records for alias in (*record.aliases, record.name)}
+
+
+def known_spelling(name: str, known: Container[str]) -> str | None:
+    """The name that the cohort has for a record, which a table may give with its folders."""
+    return next(
+        (own for own in (name, name.replace("/", "__"), name.rpartition("/")[2]) if own in known), None
+    )
 
 
 def join_deaths(

@@ -17,3 +17,5 @@ class CohortSettings:
     groups: frozenset[str] | None = None
     admissions: Source | None = None
     grace_min: float = 0
+    subjects: Source | None = None
+    treatments: Source | None = None
