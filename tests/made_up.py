@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.stays.stay import Stay
 
 
@@ -15,6 +16,22 @@ def stay(name="a", step_s=60, **vitals):
     count = len(next(iter(values.values())))
     time_s = torch.arange(count, dtype=torch.float64) * step_s
     return Stay(name, name, float(count * step_s), readings={"time_s": time_s, **values})
+
+
+def foreseen(task, **stays):
+    """A table whose cases are predictions. Each stay is its MAP, and its risks by minute, else 0."""
+    frames, timelines = [], {}
+    for name, (map_mmhg, risks) in stays.items():
+        cases = task.cases(stay(map=map_mmhg), None)
+        minute = (cases.t0_s // 60).astype(int)
+        columns = {"record": name, "subject": name, "t0_s": cases.t0_s, "label": cases.label}
+        columns |= {"map_mmhg": map_mmhg[minute - 1], "risk": [risks.get(at, 0.0) for at in minute]}
+        frames.append(pd.DataFrame(columns))
+        timelines[name] = Timeline(map_mmhg, cases.onsets_s)
+    frame = pd.concat(frames, ignore_index=True)
+    frame = frame.assign(predicted=frame["risk"] >= 0.5, baseline_predicted=0)
+    frame = frame.assign(baseline_risk=0.1, baseline_calibrated_risk=0.1)
+    return CaseTable(frame, np.zeros((len(frame), 0)), (), True, timelines)
 
 
 def vitals(seed, minutes=360, episode=False):

@@ -17,7 +17,8 @@ def test_a_run_shows_its_scores_beside_the_baseline(trained):
         assert f"{run.metrics['model']['auroc']:.3f}" in text
         assert f"{run.metrics['baseline']['auroc']:.3f}" in text
         assert "MAP baseline" in text
-    assert len(repr(run).splitlines()) == 5
+        assert f"{run.metrics['fresh']['model']['warning_score']:.3f}" in text
+    assert len(repr(run).splitlines()) <= 16
     assert run.predictions["risk"].tolist() == pytest.approx(pd.read_csv(trained / "predictions.csv")["risk"])
     with pytest.raises(HypoError, match="a run of train keeps no beats"):
         run.beats("r00")
@@ -44,6 +45,7 @@ def test_runs_of_format_1_open_whole():
     assert trained.metrics == json.loads((STORED / "mlp/metrics.json").read_text())
     assert trained.predictions.shape == pd.read_csv(STORED / "mlp/predictions.csv").shape
     assert "Simulated data" in repr(trained)
+    assert "Caught at 2/day" in trained._repr_html_()
     for kind in ("beats", "trends"):
         assert getattr(extracted, kind)("sim000").equals(
             pd.read_parquet(STORED / f"extracted/{kind}/sim000.parquet")

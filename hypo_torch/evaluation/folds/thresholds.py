@@ -1,11 +1,11 @@
 """Where a model draws the line, fitted to the risks of its training cases."""
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.evaluation.scores.bootstrap import ratio
-from hypo_torch.evaluation.scores.grid import DAY_S, all_passed, last_within, stages, threshold_grid
+from hypo_torch.evaluation.scores.grid import DAY_S, search
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.settings import Decision
 from hypo_torch.ops.tiles import upload
@@ -27,19 +27,17 @@ def fit_thresholds(
         return [balanced_threshold(table.label == 1, risk) for risk in risks]
     times = CaseTimes(table.cases)
     label, risks = table.label[times.order], risks[:, times.order]
-    grids = np.stack([threshold_grid(risk) for risk in risks])
     days = upload(np.array([_days(times, label, ~np.isnan(risk)) for risk in risks]), device)
-    negative, counts = upload(label == 0, device), []
-    for thresholds in stages(grids):
+    negative, limits = upload(label == 0, device), [decision.false_alarms_per_day]
+
+    def false_alarms_per_day(thresholds: np.ndarray) -> Tensor:
         false = days.new_zeros(thresholds.size)
         for row, case in times.alarms(risks, thresholds, decision.silence_min, device):
             false.index_add_(0, row, negative[case].double())
-        counts.append(false.view(thresholds.shape))
-        per_day = ratio(torch.cat(counts, 1), days[:, None])
-        if all_passed(per_day, decision.false_alarms_per_day):
-            break
-    chosen = last_within(per_day, decision.false_alarms_per_day).tolist()
-    return grids[np.arange(len(grids)), chosen].tolist()
+        return ratio(false.view(thresholds.shape), days[:, None])[None, :, None]
+
+    curves = search(risks, limits, false_alarms_per_day)
+    return np.take_along_axis(curves.thresholds, curves.points(limits), 1)[:, 0].tolist()
 
 
 def balanced_threshold(positive: np.ndarray, risk: np.ndarray) -> float:

@@ -71,6 +71,14 @@ class Chart:
         edges = zip(self.across(starts), self.across(ends), strict=True)
         return self._add(style, "".join(f"M{left:g} 0V{self.height}H{right:g}V0Z" for left, right in edges))
 
+    def ribbon(self, style: str, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Self:
+        """Cover what lies between two lines, with a gap at each NaN."""
+        points = np.c_[self.across(x), self.down(low), self.down(high)]
+        edges = np.flatnonzero(np.diff(np.isfinite(points).all(1), prepend=False, append=False))
+        outlines = (np.r_[own[:, :2], own[::-1, ::2]] for own in np.split(points, edges)[1::2])
+        steps = ("L".join(f"{left:g} {top:g}" for left, top in outline) for outline in outlines)
+        return self._add(style, "".join(f"M{own}Z" for own in steps))
+
     def _add(self, style: str, path: str) -> Self:
         if path:
             self.paths.append((style, path))

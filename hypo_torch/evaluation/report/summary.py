@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from hypo_torch.evaluation.report.groups import groups_of, stored_watch, warning_meaning
 from hypo_torch.evaluation.report.tables import Table
 
 _SHOWN_RECORDS = 10
 _SCORES = {"auprc": "AUPRC", "accuracy": "Accuracy", "sensitivity": "Sens.", "specificity": "Spec."}
 # Where nearly every case is negative, accuracy says little and alarms say more.
-_ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "caught_at_2_per_day": "Caught at 2/day"}
+_ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "warning_score": "Warning score"}
+_ALARM_SCORES_OF_0_1 = {"auprc": "AUPRC", "brier": "Brier", "caught_at_2_per_day": "Caught at 2/day"}
 
 
 def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
@@ -21,7 +23,9 @@ def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
     if metrics["simulated"]:
         title = f"Simulated data: {title}"
     runs = {metrics["model_name"]: metrics, **metrics.get("comparisons", {})}
-    scores = _ALARM_SCORES if metrics["episodes"] else _SCORES
+    scores = _SCORES
+    if metrics["episodes"]:
+        scores = _ALARM_SCORES if "warning_score" in metrics["model"] else _ALARM_SCORES_OF_0_1
     rows = [
         _row(metrics["model_name"], metrics, "model", scores),
         _row(metrics["baseline_name"], metrics, "baseline", scores),
@@ -32,6 +36,8 @@ def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
             rows.append(_row(f"  baseline on its {own['cases']}", own, "baseline", scores))
     tables = [Table(f"{title}, {how}", "", ["", "AUROC (95%)", *scores.values()], rows)]
 
+    if metrics.get("fresh"):
+        tables.append(_gains(metrics))
     if "published_protocol" in metrics:
         protocols = ("model", "published_protocol", "shuffled_labels")
         tables.append(
@@ -63,6 +69,28 @@ def risk_summary(predictions: pd.DataFrame, called: pd.Series, threshold: float,
             .nlargest(_SHOWN_RECORDS, "highest")
             .itertuples()
         ),
+    )
+
+
+def _gains(metrics: Mapping[str, Any]) -> Table:
+    """What the model adds to the baseline, overall and in each of the task's groups."""
+    title, scores = "By group. Fresh cases have no episode in the 6 hours before.", {"auroc": "AUROC"}
+    if metrics["episodes"]:
+        title += f"\n{warning_meaning(stored_watch(metrics))}"
+        scores["warning_score"] = "Warning score"
+    groups = {"All cases": metrics} | {group.short_title: group.metrics for group in groups_of(metrics)}
+    rows = [
+        [name, score, own["model"][key], own["baseline"][key], _gain(own, key)]
+        for key, score in scores.items()
+        for name, own in groups.items()
+    ]
+    return Table(title, "", ["", "Score", "Model", "Baseline", "Gain (95%)"], rows)
+
+
+def _gain(metrics: Mapping[str, Any], score: str) -> str | None:
+    gain, interval = metrics["difference"][score], metrics["intervals"]["difference"][score]
+    return (
+        "{:+z.3f} ({:+z.2f} to {:+z.2f})".format(gain, *interval) if gain is not None and interval else None
     )
 
 

@@ -1,44 +1,64 @@
 """The page's tables, as text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
-Metrics = Mapping[str, Any]
+from hypo_torch.evaluation.report.groups import Metrics, each, groups_of, stored_watch, warning_meaning
+from hypo_torch.evaluation.scores.alarms import caught_key
+from hypo_torch.tasks.watch import Watch
 
 RECORDS_SHOWN = 200
 RISKIEST_SHOWN = 10
 
-_SCORES = {
-    "auroc": "AUROC",
-    "auprc": "AUPRC",
-    "caught_at_2_per_day": "Episodes caught at 2 false alarms a day",
-    "caught": "Episodes caught at the threshold",
-    "false_alarms_per_day": "False alarms a day at the threshold",
-    "median_lead_min": "Median lead time (min)",
-    "brier": "Brier score (lower is better)",
-    "accuracy": "Accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "ppv": "Positive predictive value",
-}
+_SIDES = ("model", "baseline", "difference")
 _COUNTS = "{cases:,} cases ({positives:,} positive) of {subjects:,} subjects."
 
 
 class Table(NamedTuple):
+    """On the page, a folded one shows only its title until opened. A compact one has two lines a cell."""
+
     title: str
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+    look: Literal["plain", "folded", "compact"] = "plain"
+
+
+class _Score(NamedTuple):
+    """A score of ``metrics.json``, and how to show it."""
+
+    key: str
+    digits: int = 3
+    divisor: int = 1
+
+    def shown(self, metrics: Metrics, side: str, between: str = " ") -> str:
+        value, interval = metrics[side][self.key], metrics["intervals"][side][self.key]
+        if value is None:
+            return _number(None)
+        text, *bounds = (_number(own / self.divisor, self.digits) for own in (value, *(interval or ())))
+        return f"{text}{between}({' to '.join(bounds)})" if bounds else text
 
 
 def score_tables(metrics: Metrics) -> list[Table]:
-    names = [metrics["model_name"], metrics["baseline_name"]]
+    groups, tables = groups_of(metrics), []
+    if groups:
+        caption = "In brackets: 95% intervals. Each group counts its own cases, time and episodes."
+        if metrics["episodes"]:
+            caption = f"{warning_meaning(stored_watch(metrics))} {caption}"
+        named = {"All cases": metrics} | {group.short_title: group.metrics for group in groups}
+        tables.append(_side_by_side("At a glance", caption, named))
     how = f"Positive means “{metrics['classes'][1]}”. In brackets: 95% intervals, by bootstrap over subjects."
-    tables = [_scores("All cases", how, metrics, names)]
-    if (subgroup := metrics["map_above_70"])["cases"]:
-        tables.append(_scores("MAP above 70 mmHg at T0", "Here a warning is real news.", subgroup, names))
+    tables.append(_scores("All cases", how, metrics, metrics))
+    tables += [_scores(*group, metrics)._replace(look="folded") for group in groups]
+    if outlook := metrics["outlook"]:
+        tables.append(_outlook(outlook))
+    tables += [
+        _side_by_side(f"By {column}", "A group of few subjects has intervals that are too narrow.", own)
+        for column, own in metrics["subgroups"].items()
+        if own
+    ]
     if "confusion" in metrics:
         classes = metrics["classes"][: len(metrics["confusion"])]
         rows = [[name, *row] for name, row in zip(classes, metrics["confusion"], strict=True)]
@@ -81,13 +101,69 @@ def riskiest(predictions: pd.DataFrame) -> Table:
     return Table("Highest risks", "Each record's peak.", ["Record", "Hours from its start", "Risk"], rows)
 
 
-def _scores(title: str, caption: str, metrics: Metrics, names: Sequence[str]) -> Table:
+def _named_scores(watch: Watch) -> dict[str, _Score]:
+    caught = {
+        f"Episodes caught at {rate:g} false alarm{'' if rate == 1 else 's'} {each(watch)}": rate
+        for rate in watch.rates
+    }
+    return {
+        "AUROC": _Score("auroc"),
+        "AUPRC": _Score("auprc"),
+        "Warning score": _Score("warning_score"),
+        **{name: _Score(caught_key(rate, watch.unit)) for name, rate in caught.items()},
+        "Episodes caught at the threshold": _Score("caught"),
+        f"False alarms {each(watch)} at the threshold": _Score(
+            "false_alarms_per_day", 2, watch.units_per_day
+        ),
+        "Median lead time (min)": _Score("median_lead_min", 1),
+        "Brier score (lower is better)": _Score("brier"),
+        "Accuracy": _Score("accuracy"),
+        "Sensitivity": _Score("sensitivity"),
+        "Specificity": _Score("specificity"),
+        "Positive predictive value": _Score("ppv"),
+    }
+
+
+def _scores(title: str, caption: str, group: Metrics, run: Metrics) -> Table:
     rows = [
-        [name, *(_score(metrics, side, key) for side in ("model", "baseline", "difference"))]
-        for key, name in _SCORES.items()
-        if key == "auroc" or any(metrics[side][key] is not None for side in ("model", "baseline"))
+        [name, *(score.shown(group, side) for side in _SIDES)]
+        for name, score in _named_scores(stored_watch(run)).items()
+        if score.key == "auroc" or any(group[side][score.key] is not None for side in _SIDES)
     ]
-    return Table(title, f"{_COUNTS.format_map(metrics)} {caption}", ["", *names, "Difference"], rows)
+    header = ["", run["model_name"], run["baseline_name"], "Difference"]
+    return Table(title, f"{_COUNTS.format_map(group)} {caption}", header, rows)
+
+
+def _side_by_side(title: str, caption: str, groups: Mapping[str, Metrics]) -> Table:
+    """A row a group, with the main scores alone."""
+    count, scores = "positives", {"AUROC": _Score("auroc")}
+    if any(group["episodes"] for group in groups.values()):
+        count, scores["warning score"] = "episodes", _Score("warning_score")
+    rows = [
+        [
+            name,
+            "{cases:,}\n{subjects:,} subject(s)".format_map(group),
+            f"{group[count] or 0:,}",
+            *(score.shown(group, side, "\n") for score in scores.values() for side in _SIDES),
+        ]
+        for name, group in groups.items()
+    ]
+    header = [text for name in scores for text in (f"Model's {name}", "Baseline's", "Difference")]
+    return Table(title, caption, ["", "Cases", count.capitalize(), *header], rows, "compact")
+
+
+def _outlook(scores: Metrics) -> Table:
+    return Table(
+        "Outlook",
+        f"The forecast of the mean MAP over the horizon, on {scores['cases']:,} cases where that is known.",
+        ["Inside the 80% band", "Mean absolute error of the median", "That of the baseline's MAP"],
+        [
+            [
+                f"{scores['inside_band']:.1%}",
+                *(f"{scores[f'{side}_error_mmhg']:.2f} mmHg" for side in ("model", "baseline")),
+            ]
+        ],
+    )
 
 
 def _protocols(runs: Mapping[str, Metrics]) -> Table:
@@ -106,14 +182,11 @@ def _comparisons(runs: Mapping[str, Metrics]) -> Table:
         "Comparisons",
         "Variations on this run, each beside the baseline on its own cases.",
         ["", "Cases", "AUROC", "Baseline's AUROC", "Accuracy"],
-        [[name, own["cases"], *(_score(own, *score) for score in scores)] for name, own in runs.items()],
+        [
+            [name, own["cases"], *(_Score(key).shown(own, side) for side, key in scores)]
+            for name, own in runs.items()
+        ],
     )
-
-
-def _score(metrics: Metrics, side: str, key: str) -> str:
-    digits = 1 if key in ("false_alarms_per_day", "median_lead_min") else 3
-    text, interval = _number(metrics[side][key], digits), metrics["intervals"][side][key]
-    return f"{text} ({_number(interval[0], digits)} to {_number(interval[1], digits)})" if interval else text
 
 
 def _number(value: float | None, digits: int = 3) -> str:

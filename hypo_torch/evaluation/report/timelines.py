@@ -1,4 +1,4 @@
-"""Stretches of single stays: MAP and episodes above, risk and threshold below, alarms on both."""
+"""Stretches of single stays: MAP, outlook and episodes above, risk and threshold below, alarms on both."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
 from hypo_torch.evaluation.report.tables import peaks
 from hypo_torch.evaluation.scores.episodes import Episodes
+from hypo_torch.evaluation.scores.outlook import QUANTILES, has_outlook
 from hypo_torch.features.table import CaseTable
 from hypo_torch.tasks.hypotension import Hypotension
 
-BEFORE_H, AFTER_H = 4, 2
+#: How many horizons a timeline shows before and after its moment.
+BEFORE, AFTER = 4, 2
 RISKIEST_SHOWN = 3
 WIDTH, HEIGHT = 854, 140
 
@@ -78,39 +80,62 @@ class Timelines:
     def _draw(self, title: str, choice: str, moment: pd.Series) -> Figure:
         record, at_h = moment["record"], moment["t0_s"] / 3600
         map_mmhg = self.table.timelines[record].map_mmhg
-        hours = (np.arange(len(map_mmhg)) + 0.5) / 60
-        start_h, end_h = max(at_h - BEFORE_H, 0), max(min(at_h + AFTER_H, hours[-1]), at_h + 0.25)
-        shown = (hours >= start_h) & (hours <= end_h)
+        # However short the horizon, a whole span must fit.
+        horizon_h = max(self.task.horizon_min, self.task.span_min) / 60
+        start_h = max(at_h - BEFORE * horizon_h, 0)
+        end_h = max(min(at_h + AFTER * horizon_h, len(map_mmhg) / 60), at_h + horizon_h / 4)
         cases = self.cases[self.cases["record"] == record].assign(hours=lambda own: own["t0_s"] / 3600)
         cases = cases[cases["hours"].between(start_h, end_h) & cases["risk"].notna()].sort_values("hours")
-        threshold = self.thresholds[cases["fold"].iloc[0] if "fold" in cases else 0]
-        ceiling = self.task.ceiling_mmhg
 
-        levels = np.r_[map_mmhg[shown], ceiling]
-        pressure = Axis("MAP (mmHg)", np.nanmin(levels) - 5, np.nanmax(levels) + 5)
-        above = Chart(Axis("", start_h, end_h), pressure, WIDTH, HEIGHT)
-        risk = Axis("Risk", 0, float(np.clip(1.1 * max(cases["risk"].max(), threshold), 0.05, 1)))
-        below = Chart(Axis("Hours from the record's start", start_h, end_h), risk, WIDTH, HEIGHT)
+        above, map_key = self._pressure(Axis("", start_h, end_h), map_mmhg, cases)
+        below, risk_key = self._risk(Axis("Hours from the record's start", start_h, end_h), cases)
+        key = map_key | {"episode": "Episode"} | risk_key
         inside = self.task.inside(torch.as_tensor(map_mmhg)).numpy()
         edges_h = np.flatnonzero(np.diff(inside, prepend=False, append=False)) / 60
         for chart in (above, below):
             chart.bands("episode", edges_h[::2], edges_h[1::2])
-        above.level("guide", ceiling).line("map", hours[shown], map_mmhg[shown])
-        below.level("threshold", threshold)
-
-        key = {"map": "MAP", "guide": f"{ceiling:g} mmHg", "episode": "Episode"}
-        if "alarm" in cases:
-            # No line crosses a stretch that has no risk.
-            gaps = np.flatnonzero(np.diff(cases["t0_s"]) > 60 * self.task.every_min) + 1
-            below.line(
-                "model", *(np.insert(cases[name].to_numpy(), gaps, np.nan) for name in ("hours", "risk"))
-            )
-            alarms_h = cases["hours"][cases["alarm"] == 1]
-            for chart in (above, below):
+            if "alarm" in cases:
+                alarms_h = cases["hours"][cases["alarm"] == 1]
                 chart.bands("alarm", alarms_h, alarms_h)
-            key |= {"model": "Risk", "alarm": "Alarm"}
-        else:
-            below.dots("model", cases["hours"], cases["risk"])
-            key |= {"model dots": "Risk at T0"}
+                key["alarm"] = "Alarm"
         caption = f"{'Simulated record' if self.simulated else 'Record'} {record}, at {at_h:.1f} h. {choice}."
-        return Figure(title, caption, [above, below], key | {"threshold": "Threshold"})
+        return Figure(title, caption, [above, below], key)
+
+    def _pressure(
+        self, time: Axis, map_mmhg: np.ndarray, cases: pd.DataFrame
+    ) -> tuple[Chart, dict[str, str]]:
+        hours = (np.arange(len(map_mmhg)) + 0.5) / 60
+        shown = (hours >= time.low) & (hours <= time.high)
+        ceiling, key = self.task.ceiling_mmhg, {"map": "MAP"}
+        zones = [(low, high) for low, high in self.task.watch.zones if high is not None]
+        fan = self._lines(cases, *QUANTILES) if has_outlook(cases) else []
+
+        levels = np.concatenate([map_mmhg[shown], [ceiling], *zones, *fan[1:]])
+        chart = Chart(time, Axis("MAP (mmHg)", np.nanmin(levels) - 5, np.nanmax(levels) + 5), WIDTH, HEIGHT)
+        for low, high in zones:
+            chart.ribbon("zone", [time.low, time.high], [low, low], [high, high])
+            key["zone"] = f"{low:g} to {high:g} mmHg"
+        if fan:
+            at_h, p10, p50, p90 = fan
+            chart.ribbon("fan", at_h, p10, p90)
+            (chart.line if "alarm" in cases else chart.dots)("median", at_h, p50)
+            key["fan"] = f"Outlook: mean MAP of the next {self.task.horizon_min} min, median and 80% band"
+        chart.level("guide", ceiling).line("map", hours[shown], map_mmhg[shown])
+        return chart, key | {"guide": f"{ceiling:g} mmHg"}
+
+    def _risk(self, time: Axis, cases: pd.DataFrame) -> tuple[Chart, dict[str, str]]:
+        threshold = self.thresholds[cases["fold"].iloc[0] if "fold" in cases else 0]
+        risk = Axis("Risk", 0, float(np.clip(1.1 * max(cases["risk"].max(), threshold), 0.05, 1)))
+        chart = Chart(time, risk, WIDTH, HEIGHT).level("threshold", threshold)
+        if "alarm" in cases:
+            return chart.line("model", *self._lines(cases, "risk")), {
+                "model": "Risk",
+                "threshold": "Threshold",
+            }
+        key = {"model dots": "Risk at T0", "threshold": "Threshold"}
+        return chart.dots("model", cases["hours"], cases["risk"]), key
+
+    def _lines(self, cases: pd.DataFrame, *columns: str) -> list[np.ndarray]:
+        """The hours and these columns, with a NaN in each stretch that has no case: no line crosses it."""
+        gaps = np.flatnonzero(np.diff(cases["t0_s"]) > 60 * self.task.every_min) + 1
+        return [np.insert(cases[name].to_numpy(float), gaps, np.nan) for name in ("hours", *columns)]

@@ -6,13 +6,27 @@ from torch import Tensor
 
 from hypo_torch.evaluation.scores.bootstrap import Bootstrap, Scores, ratio
 from hypo_torch.evaluation.scores.episodes import Episodes
-from hypo_torch.evaluation.scores.grid import DAY_S, all_passed, last_within, stages, threshold_grid
+from hypo_torch.evaluation.scores.grid import DAY_S, Curves, last_within, search, threshold_grid
 from hypo_torch.ops.tiles import upload
+from hypo_torch.tasks.watch import Watch
 
-#: The scores that are read off the curve, each at its rate of false alarms a day.
-RATES = {"caught_at_2_per_day": 2.0}
-NAMES = (*RATES, "caught", "false_alarms_per_day", "median_lead_min")
-CURVE_POINTS = 64
+#: Below the rates that are scored, a curve takes one in so many of the grid's thresholds, and its last.
+TAIL_STEP = 16
+
+
+def caught_key(rate: float, unit: str) -> str:
+    """The name of the share of episodes caught at a rate of false alarms."""
+    return f"caught_at_{rate:g}_per_{unit}"
+
+
+def score_names(watch: Watch) -> list[str]:
+    return ["warning_score", *_limits_per_day(watch), "caught", "false_alarms_per_day", "median_lead_min"]
+
+
+def _limits_per_day(watch: Watch) -> dict[str, float]:
+    """The task's rates, and the one that every task is scored at."""
+    own = {caught_key(rate, watch.unit): rate * watch.units_per_day for rate in watch.rates}
+    return own | {caught_key(2, "day"): 2}
 
 
 class AlarmScorer:
@@ -33,18 +47,20 @@ class AlarmScorer:
         episodes: Episodes,
         label: np.ndarray,
         risks: list[np.ndarray],
-        silence_min: float,
+        watch: Watch,
     ) -> None:
         counted, device = bootstrap.drawn, bootstrap.device
-        self._bootstrap, self._silence_min = bootstrap, silence_min
+        self._bootstrap, self._watch = bootstrap, watch
         self.episodes = episodes = episodes.within_reach(counted)
         self._risks = np.stack(risks)
         self._risks[:, ~counted] = np.nan
-        self._grids = np.stack([threshold_grid(risk) for risk in self._risks])
         self._negative = counted & (label == 0)
-        self._days = bootstrap.total(bootstrap.scored) * episodes.times.spacing_s(counted) / DAY_S
+        # A case stands for the same time in every group, however far apart that group's own lie.
+        spacing_s = episodes.times.spacing_s(~np.isnan(risks[0]))
+        self._days = bootstrap.total(bootstrap.scored) * spacing_s / DAY_S
         self._episode_count = bootstrap.total(episodes.first)
         self._episode_subject = upload(bootstrap.subject[episodes.first], device).long()
+        self._searched = search(self._risks, list(_limits_per_day(watch).values()), self._rates)
 
     def scores(self, alarms: np.ndarray) -> list[Scores]:
         """Each model's, given the ``alarms`` at its stored threshold: ``(models, cases)``."""
@@ -56,11 +72,13 @@ class AlarmScorer:
 
     def curves(self) -> list[dict[str, np.ndarray]]:
         """Each model's ``false_alarms_per_day`` and share ``caught`` at a falling ``threshold``."""
-        distinct = [np.unique(grid)[::-1] for grid in self._grids]
-        shown = np.stack(
-            [own[np.linspace(0, len(own) - 1, CURVE_POINTS).round().astype(int)] for own in distinct]
-        )
-        false, caught = torch.stack(self._rates(shown, slice(1)))[:, :, 0].cpu().numpy()
+        searched = self._searched
+        lower = np.stack([threshold_grid(risk)[::TAIL_STEP] for risk in self._risks])
+        lower = lower[:, (lower < searched.thresholds[:, -1:]).any(0)]
+        shown, values = searched.thresholds, searched.values[:, :, :1]
+        if lower.size:
+            shown, values = Curves(shown, values).joined(lower, self._rates(lower, slice(1)))
+        false, caught = values[:, :, 0].cpu().numpy()
         curves = {"threshold": shown, "false_alarms_per_day": false, "caught": caught}
         new = np.diff(shown, prepend=np.inf) != 0
         return [{name: rows[model, own] for name, rows in curves.items()} for model, own in enumerate(new)]
@@ -70,21 +88,19 @@ class AlarmScorer:
         return self.episodes.lead_min(alarm & self._bootstrap.drawn)
 
     def _caught_at_rates(self) -> Scores:
-        """The share caught at each of ``RATES``: ``(models, resamples)``."""
-        parts = []
-        for thresholds in stages(self._grids):
-            parts.append(torch.stack(self._rates(thresholds, slice(None))))
-            false, caught = torch.cat(parts, -1)
-            if all_passed(false, max(RATES.values())):
-                break
+        """The warning score, and the share caught at each rate: ``(models, resamples)``."""
+        watch, limits = self._watch, _limits_per_day(self._watch)
+        false, caught = self._searched.values
         caught = caught.where(false.isfinite(), torch.nan)
-        return {
-            name: caught.gather(-1, last_within(false, rate)[..., None])[..., 0]
-            for name, rate in RATES.items()
+        shares = {
+            name: caught.gather(-1, last_within(false, limit)[..., None])[..., 0]
+            for name, limit in limits.items()
         }
+        own = torch.stack([shares[caught_key(rate, watch.unit)] for rate in watch.rates])
+        return {"warning_score": own.mean(0)} | shares
 
-    def _rates(self, thresholds: np.ndarray, resamples: slice) -> tuple[Tensor, Tensor]:
-        """False alarms a day, and the share of episodes caught: ``(models, resamples, thresholds)``."""
+    def _rates(self, thresholds: np.ndarray, resamples: slice = slice(None)) -> Tensor:
+        """False alarms a day, and the share of episodes caught: ``(2, models, resamples, thresholds)``."""
         weights, device = self._bootstrap.weights[resamples], self._bootstrap.device
         negative, subject, first, stop = (
             upload(array, device)
@@ -94,16 +110,14 @@ class AlarmScorer:
         # An alarm catches a range of episodes. It adds 1 at the range's start, and takes it off at its end.
         steps = torch.zeros(thresholds.size, len(self.episodes) + 1, dtype=torch.int32, device=device)
         one = steps.new_ones(())
-        for row, case in self.episodes.times.alarms(self._risks, thresholds, self._silence_min, device):
+        for row, case in self.episodes.times.alarms(self._risks, thresholds, self._watch.silence_min, device):
             false.index_put_((row, subject[case].long()), negative[case].double(), accumulate=True)
             steps.index_put_((row, torch.searchsorted(stop, case, right=True)), one, accumulate=True)
             steps.index_put_((row, torch.searchsorted(first, case, right=True)), -one, accumulate=True)
         found = steps.cumsum_(1)[:, :-1] > 0
         caught = torch.zeros_like(false).index_add_(1, self._episode_subject, found.double())
-        return (
-            ratio(weights @ false.view(*thresholds.shape, -1).mT, self._days[resamples, None]),
-            ratio(weights @ caught.view(*thresholds.shape, -1).mT, self._episode_count[resamples, None]),
-        )
+        counts = torch.stack([weights @ own.view(*thresholds.shape, -1).mT for own in (false, caught)])
+        return ratio(counts, torch.stack([self._days, self._episode_count])[:, None, resamples, None])
 
     def _stored_scores(self, alarm: np.ndarray) -> Scores:
         bootstrap, lead_min = self._bootstrap, self.lead_min(alarm)

@@ -1,22 +1,27 @@
 """Scores of a model and of the baseline on the same cases, with intervals by bootstrap over subjects."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
 from hypo_torch.bedside.alarms import CaseTimes
-from hypo_torch.evaluation.scores.alarms import NAMES, AlarmScorer
+from hypo_torch.evaluation.scores.alarms import AlarmScorer, score_names
 from hypo_torch.evaluation.scores.bootstrap import Bootstrap, Scores
 from hypo_torch.evaluation.scores.calibration import Calibration
 from hypo_torch.evaluation.scores.calls import call_scores, confusion
 from hypo_torch.evaluation.scores.episodes import Episodes
+from hypo_torch.evaluation.scores.hindsight import QUIET_MIN, minutes_since_episode
+from hypo_torch.evaluation.scores.outlook import has_outlook, outlook_scores
 from hypo_torch.evaluation.scores.ranking import ranking_scores
 from hypo_torch.features.table import CaseTable
+from hypo_torch.tasks.hypotension import Hypotension
 from hypo_torch.tasks.task import UNKNOWN, Task
 from hypo_torch.tasks.watch import MapZone, Watch
 
@@ -57,9 +62,24 @@ def summarise(
     """
     watch = watch or Watch()
     cases = Cases.of(predictions, table, watch, device)
-    metrics = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
-    groups = {zone.key: zone.holds(cases["map_mmhg"]) for zone in (MapZone(70), *watch.zones)}
-    return metrics | {name: Group(cases, own, seed, device).summary() for name, own in groups.items()}
+    overall, details = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
+
+    def summary(member: np.ndarray) -> dict[str, Any]:
+        return deepcopy(overall) if member.all() else Group(cases, member, seed, device).summary()
+
+    zones = dict.fromkeys([MapZone(70), *watch.zones])
+    metrics = overall | details | {"watch": asdict(watch)} | dict.fromkeys([*QUIET_MIN, "outlook"])
+    metrics |= {zone.key: summary(zone.holds(cases["map_mmhg"])) for zone in zones}
+    if isinstance(task, Hypotension):
+        quiet_min = minutes_since_episode(cases.predictions, table.timelines, task)
+        metrics |= {name: summary(quiet_min >= least) for name, least in QUIET_MIN.items()}
+        if has_outlook(predictions):
+            metrics["outlook"] = outlook_scores(predictions, is_scored(predictions), table.timelines, task)
+    metrics["subgroups"] = {
+        column: {value: summary(member) for value, member in cases.split_by(trait)}
+        for column, trait in (() if traits is None else traits.items())
+    }
+    return metrics
 
 
 @dataclass(frozen=True)
@@ -67,15 +87,16 @@ class Cases:
     """What all groups share. ``episodes`` is None where alarms cannot be counted.
 
     Attributes:
-        subject: A number for each case's.
+        subject: Each case's, as an index of ``subject_names``.
         alarms: Those of each side at its stored threshold, ``(sides, cases)``.
     """
 
     predictions: pd.DataFrame
     subject: np.ndarray
+    subject_names: pd.Index
     episodes: Episodes | None
     alarms: np.ndarray
-    silence_min: float
+    watch: Watch
 
     @classmethod
     def of(cls, predictions: pd.DataFrame, table: CaseTable, watch: Watch, device: str) -> Self:
@@ -85,11 +106,17 @@ class Cases:
             predictions, episodes = predictions.iloc[times.order], Episodes.of(times, table.timelines, watch)
             called = np.stack([predictions[side.predicted] == 1 for side in SIDES.values()])
             alarms = times.sounded(called, watch.silence_min, device)
-        subject = pd.factorize(predictions["subject"])[0].astype(np.int32)
-        return cls(predictions, subject, episodes, alarms, watch.silence_min)
+        subject, names = pd.factorize(predictions["subject"])
+        return cls(predictions, subject.astype(np.int32), names, episodes, alarms, watch)
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.predictions[column].to_numpy()
+
+    def split_by(self, trait: pd.Series) -> Iterator[tuple[str, np.ndarray]]:
+        """Each value that these subjects have, and a mask of its cases."""
+        own = trait.reindex(self.subject_names.astype(str)).astype("category").cat.remove_unused_categories()
+        code = own.cat.codes.to_numpy()[self.subject]
+        return ((str(value), code == index) for index, value in enumerate(own.cat.categories))
 
 
 class Group:
@@ -109,17 +136,17 @@ class Group:
         self._alarms = None
         if cases.episodes is not None and scored.any():
             risks = [cases[side.risk] for side in SIDES.values()]
-            self._alarms = AlarmScorer(bootstrap, cases.episodes, cases["label"], risks, cases.silence_min)
+            self._alarms = AlarmScorer(bootstrap, cases.episodes, cases["label"], risks, cases.watch)
 
     def summary(self) -> dict[str, Any]:
         """Counts, both sides' scores, their difference, and an interval for each."""
         cases, scored, scores = self._cases, self._scored, self._scores()
-        model, baseline = torch.stack([torch.stack(list(own.values())) for own in scores]).cpu().numpy()
+        model, baseline = torch.stack([torch.stack(list(own.values())) for own in scores]).cpu()
         metrics: dict[str, Any] = {}
         intervals = {}
         for name, rows in {"model": model, "baseline": baseline, "difference": model - baseline}.items():
-            metrics[name] = dict(zip(scores[0], _defined(rows[:, 0]), strict=True))
-            intervals[name] = dict(zip(scores[0], map(_interval, rows[:, 1:]), strict=True))
+            metrics[name] = dict(zip(scores[0], _defined(rows[:, 0].tolist()), strict=True))
+            intervals[name] = dict(zip(scores[0], _intervals(rows[:, 1:]), strict=True))
         for name, side in SIDES.items():
             metrics[name]["correct"] = int((scored & (cases["label"] == cases[side.predicted])).sum())
         return metrics | {
@@ -131,26 +158,28 @@ class Group:
             "unscored_cases": self._members - int(scored.sum()),
         }
 
-    def in_detail(self) -> dict[str, Any]:
+    def in_detail(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The summary, and what curves are drawn from."""
-        metrics, label = self.summary(), self._cases["label"][self._scored]
+        details: dict[str, Any] = {}
+        label = self._cases["label"][self._scored]
         if label.max(initial=0) > 1:
-            metrics["confusion"] = confusion(label, self._cases["predicted"][self._scored])
-        metrics["calibration"] = {name: own.bins() for name, own in self._calibrations.items()}
+            details["confusion"] = confusion(label, self._cases["predicted"][self._scored])
+        details["calibration"] = {name: own.bins() for name, own in self._calibrations.items()}
         if self._alarms is None:
-            return metrics | {"alarm_curve": None, "lead_times_min": None}
+            return self.summary(), details | {"alarm_curve": None, "lead_times_min": None}
         curves = ({name: _defined(own) for name, own in curve.items()} for curve in self._alarms.curves())
         leads = (
             np.sort(own[np.isfinite(own)]).tolist() for own in map(self._alarms.lead_min, self._cases.alarms)
         )
-        return metrics | {
+        return self.summary(), details | {
             "alarm_curve": dict(zip(SIDES, curves, strict=True)),
             "lead_times_min": dict(zip(SIDES, leads, strict=True)),
         }
 
     def _scores(self) -> list[Scores]:
         cases, bootstrap = self._cases, self._bootstrap
-        undefined = dict.fromkeys(NAMES, bootstrap.weights.new_full((len(bootstrap.weights),), math.nan))
+        nothing = bootstrap.weights.new_full((len(bootstrap.weights),), math.nan)
+        undefined = dict.fromkeys(score_names(cases.watch), nothing)
         alarms = self._alarms.scores(cases.alarms) if self._alarms else [undefined] * len(SIDES)
         return [
             ranking_scores(bootstrap, self._positive, cases[side.risk])
@@ -161,10 +190,10 @@ class Group:
         ]
 
 
-def _interval(resampled: np.ndarray) -> list[float] | None:
-    """The middle 95% of the resamples in which a score is defined."""
-    defined = resampled[~np.isnan(resampled)]
-    return np.quantile(defined, [0.025, 0.975]).tolist() if len(defined) else None
+def _intervals(resampled: Tensor) -> list[list[float] | None]:
+    """For each row, the middle 95% of the resamples in which its score is defined."""
+    bounds = resampled.nanquantile(resampled.new_tensor([0.025, 0.975]), dim=1).T.tolist()
+    return [None if math.isnan(own[0]) else own for own in bounds]
 
 
 def _defined(scores: Iterable[float]) -> list[float | None]:

@@ -58,7 +58,15 @@ def test_a_training_run_shows_its_own_scores_curves_and_features(trained):
         "{:.3f} ({:.3f} to {:.3f})".format(metrics[side]["auroc"], *metrics["intervals"][side]["auroc"])
         for side in ("model", "baseline", "difference")
     ]
-    titles = {"ROC", "Precision and recall", "Calibration", "Alarms", "MAP above 70 mmHg at T0"}
+    titles = {
+        "ROC",
+        "Precision and recall",
+        "Calibration",
+        "Alarms",
+        "Decision curve",
+        "Fresh",
+        "MAP above 70 mmHg at T0",
+    }
     assert titles | {"A caught episode", "No record was left out."} <= set(shown.texts)
     assert "research" in shown.text
     assert "Simulated" not in shown.text

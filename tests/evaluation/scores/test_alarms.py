@@ -10,8 +10,8 @@ from hypo_torch import HypoError
 from hypo_torch.bedside import alarms
 from hypo_torch.bedside.alarms import with_alarms
 from hypo_torch.evaluation.folds.thresholds import fit_thresholds
-from hypo_torch.evaluation.scores import bootstrap
-from hypo_torch.evaluation.scores.grid import last_within, threshold_grid
+from hypo_torch.evaluation.scores import bootstrap, grid
+from hypo_torch.evaluation.scores.grid import last_within
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.features.table import CaseTable, Timeline
 from hypo_torch.models.settings import Decision
@@ -196,10 +196,11 @@ def test_each_threshold_is_that_of_a_plain_loop_over_the_models_own_cases(limit,
     owns = [frame["subject"] != "x", frame["label"] >= 0, frame["t0_s"] % 600 == 0]
     expected = []
     for own, step_min in zip(owns, (5, 5, 10), strict=True):
-        cases, grid = in_turn(frame[own]), threshold_grid(frame["risk"][own].to_numpy())
+        cases, levels = in_turn(frame[own]), np.unique(frame["risk"][own].dropna())[::-1]
+        levels = [np.nextafter(np.float32(levels[0]), np.float32(2)), *levels]
         days = sum(case.label >= 0 for case in cases) * step_min / 1440
-        rates = (sum(case.label == 0 for case in plain_alarms(cases, level, 30)) / days for level in grid)
-        expected.append(grid[last_before_excess(rates, limit)])
+        rates = (sum(case.label == 0 for case in plain_alarms(cases, level, 30)) / days for level in levels)
+        expected.append(levels[last_before_excess(rates, limit)])
     risks = np.stack([frame["risk"].where(own) for own in owns])
     assert fit_thresholds(table, risks, Decision(false_alarms_per_day=limit)) == expected
 
@@ -223,7 +224,7 @@ def test_neither_tiles_nor_categories_nor_the_device_change_a_result(monkeypatch
     expected = results(table, "cpu")
     with count_launches() as counted:
         assert results(table, "cuda") == expected
-    assert counted.launches < 2000, counted.launches_by_line.most_common(5)
+    assert counted.launches < 2500, counted.launches_by_line.most_common(5)
     assert counted.waits < 60, counted.waits_by_line.most_common(5)
 
     monkeypatch.setattr(alarms, "TILE", 5000)
@@ -231,3 +232,22 @@ def test_neither_tiles_nor_categories_nor_the_device_change_a_result(monkeypatch
     names = pd.CategoricalDtype(list("zcqayxdb"))
     compact = table.cases.astype({"record": names, "subject": names, "label": "int8", "predicted": "float32"})
     assert results(replace(table, cases=compact), "cpu") == expected
+
+
+def test_trying_every_risk_moves_no_warning_score_though_the_coarse_grid_alone_would(monkeypatch):
+    table = ward_of(0, cases=500, digits=6)
+    cases = table.cases.assign(baseline_risk=table.cases["risk"].round(2))
+    onsets = {name: Timeline(np.empty(0), np.arange(0, 3e5, 7000)) for name in "abcd"}
+    table, watch = replace(table, timelines=onsets), Watch(rates=(1, 2, 4, 6))
+    monkeypatch.setattr(bootstrap, "MAX_RESAMPLES", 1)
+
+    def scores(thresholds, fine_passes):
+        monkeypatch.setattr(grid, "THRESHOLDS", thresholds)
+        monkeypatch.setattr(grid, "FINE_PASSES", fine_passes)
+        metrics = summarise(cases, table, 0, watch)
+        return [metrics[side]["warning_score"] for side in ("model", "baseline")]
+
+    # So few thresholds leave as many risks in a step as a large cohort does.
+    ours, coarse, exact = scores(16, grid.FINE_PASSES), scores(16, ()), scores(len(cases), ())
+    assert ours == pytest.approx(exact, abs=0.002)
+    assert np.abs(np.subtract(coarse, exact)).min() > 0.002
