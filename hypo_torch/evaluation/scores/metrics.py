@@ -70,7 +70,7 @@ def summarise(
     zones = dict.fromkeys([MapZone(70), *watch.zones])
     metrics = overall | details | {"watch": asdict(watch)} | dict.fromkeys([*QUIET_MIN, "outlook"])
     metrics |= {zone.key: summary(zone.holds(cases["map_mmhg"])) for zone in zones}
-    if isinstance(task, Hypotension):
+    if isinstance(task, Hypotension) and table.timelines:
         quiet_min = minutes_since_episode(cases.predictions, table.timelines, task)
         metrics |= {name: summary(quiet_min >= least) for name, least in QUIET_MIN.items()}
         if has_outlook(predictions):
