@@ -80,8 +80,11 @@ def beating_stay(minutes=360, seed=0):
         "hr": 60 / rr_s,
         "pp": values["sbp"] - values["dbp"],
         "quality": np.ones(len(rr_s)),
+        "dpdt_max": 900 + 20 * noise,
+        "systolic_s": 0.3 + 0.002 * noise,
+        "systolic_area": 9 + 0.2 * noise,
     }
-    flags = {"normal": True, "from_ecg": True, "ectopic": False, "missed": False}
+    flags = {"notched": True, "normal": True, "from_ecg": True, "ectopic": False, "missed": False}
     beats = (
         {"time_s": torch.tensor(time_s), "minute": torch.tensor((time_s + 3) // 60).long()}
         | {name: torch.tensor(column, dtype=torch.float32) for name, column in values.items()}

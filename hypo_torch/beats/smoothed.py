@@ -17,12 +17,13 @@ class Smoothed(NamedTuple):
     """Float32 ``(rows, time)`` each.
 
     Attributes:
-        samples: NaN where missing; ``bridged`` has straight lines there.
+        samples: NaN where missing; ``bridged`` has straight lines there, and ``summed`` is its running sum.
         slope: In the signal's unit a second, a step for each ``stride`` samples. It may run past their end.
     """
 
     samples: Tensor
     bridged: Tensor
+    summed: Tensor
     fs: float
     slope: Tensor
     stride: float
@@ -43,7 +44,7 @@ def smoothed(frames: Tensor, fs: float) -> Smoothed:
     bridged = (
         frames.index_copy(0, broken, bridge_gaps(frames.index_select(0, broken))) if len(broken) else frames
     )
-    return Smoothed(frames, bridged, fs, *smoothed_slope(bridged, fs, SLOPE_RATE_HZ))
+    return Smoothed(frames, bridged, bridged.cumsum(-1), fs, *smoothed_slope(bridged, fs, SLOPE_RATE_HZ))
 
 
 def smoothed_slope(signal: Tensor, fs: float, rate_hz: float) -> tuple[Tensor, float]:

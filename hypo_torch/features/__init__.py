@@ -8,6 +8,7 @@ from hypo_torch.features.demographics import Demographics
 from hypo_torch.features.ema import Ema
 from hypo_torch.features.feature_set import FeatureSet
 from hypo_torch.features.ghaffari import Ghaffari
+from hypo_torch.features.haemodynamics import Haemodynamics
 from hypo_torch.features.hrv import Hrv
 from hypo_torch.features.jalali import Jalali
 from hypo_torch.features.janghorbani import Janghorbani
@@ -23,6 +24,7 @@ _OURS: dict[str, type[FeatureSet]] = {
     "demographics": Demographics,
     "ema": Ema,
     "ghaffari": Ghaffari,
+    "haemodynamics": Haemodynamics,
     "hrv": Hrv,
     "jalali": Jalali,
     "janghorbani": Janghorbani,

@@ -36,7 +36,7 @@ class FeatureSet(Protocol):
 
 
 class Batched(ABC):
-    """A feature set that reads only one-minute trends, and so takes many stays at once."""
+    """A feature set that works on one-minute series, and so takes many stays at once."""
 
     @abstractmethod
     def of_batch(self, batch: Batch, ends: Ends) -> dict[str, Tensor]:

@@ -121,6 +121,7 @@ class Record:
         subject_stated: Whether a column gives its subject, which then stays if the record is renamed.
         digest: Stands for its content where that comes from no file.
         channel_names: Every channel in its files, used or not, for messages.
+        stored_beats: The table of beats that an extract wrote beside the trends which are its numerics.
     """
 
     name: str
@@ -137,6 +138,7 @@ class Record:
     remarks: tuple[str, ...] = ()
     subject_stated: bool = False
     digest: str = ""
+    stored_beats: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ import torch
 
 from hypo_torch.beats.line.liveness import State
 from hypo_torch.beats.settings import BeatSettings
-from hypo_torch.beats.streaming.extraction import Extracted, extract_beats
+from hypo_torch.beats.streaming.extraction import Columns, Extracted, extract_beats
 from hypo_torch.beats.streaming.problems import describe, may_pass
 from hypo_torch.ops.faults import out_of_memory
 from hypo_torch.records.channels.choice import listing
 from hypo_torch.records.record import Record
+from hypo_torch.records.stored_beats import read_stored_beats
 from hypo_torch.stays.stay import Stay
 
 
@@ -48,14 +49,12 @@ def read_stays(
     for extracted in _extracted(records, settings, torch.device(device), memory_mb):
         record, problems = extracted.record, [*extracted.record.doubts, *extracted.problems]
         beats = extracted.beats if extracted.beats and len(extracted.beats["time_s"]) else {}
-
+        beats = beats or _stored_beats(record, problems)
         readings = _readings(record, problems)
         stay = None
         line = _line(extracted.line, settings, allow_pulseless)
         if beats or readings or line:
-            stay = Stay(
-                record.name, record.subject, record.duration_s, beats, readings, extracted.quality, line=line
-            )
+            stay = stay_of(record, beats, readings, extracted.quality, line)
             try:
                 stay = stay.held(hold_min)
             except (MemoryError, RuntimeError) as error:
@@ -69,6 +68,11 @@ def read_stays(
                 f"it holds no beat and no reading{names}.\nCheck that its channels carry a signal."
             )
         yield Outcome(record, stay, problems)
+
+
+def stay_of(record: Record, beats: Columns, readings: Columns, quality: Columns, line: Columns) -> Stay:
+    whose = record.name, record.subject, record.duration_s
+    return Stay(*whose, beats, readings, quality, line=line, trends_from_beats=record.stored_beats is None)
 
 
 def _extracted(
@@ -85,9 +89,7 @@ def _extracted(
         yield next(found) if has_beats(record) else Extracted(record, None, [], {}, {})
 
 
-def _line(
-    seconds: dict[str, torch.Tensor], settings: BeatSettings, allow_pulseless: bool
-) -> dict[str, torch.Tensor]:
+def _line(seconds: Columns, settings: BeatSettings, allow_pulseless: bool) -> Columns:
     if not seconds:
         return {}
     state = seconds["state"]
@@ -101,7 +103,18 @@ def _line(
     )
 
 
-def _readings(record: Record, problems: list[str]) -> dict[str, torch.Tensor]:
+def _stored_beats(record: Record, problems: list[str]) -> Columns:
+    if record.stored_beats is None:
+        return {}
+    try:
+        columns = read_stored_beats(record.stored_beats)
+    except Exception as error:
+        problems.append(describe(error, record.name))
+        return {}
+    return {name: torch.from_numpy(column) for name, column in columns.items()}
+
+
+def _readings(record: Record, problems: list[str]) -> Columns:
     if record.numerics is None:
         return {}
     try:

@@ -36,6 +36,7 @@ class Stay:
         line: Columns with a row a second of arterial waveform: ``time_s``, its ``state``, and its mean
             ``map``, NaN where that is left out. With no ``map`` column, MAP comes from the beats.
         facts: What the cases table says of the patient, such as ``age``.
+        trends_from_beats: False where the readings are an extract's trends, which hold the beats' already.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Stay:
     quality: Mapping[str, Tensor] = field(default_factory=dict)
     facts: Mapping[str, float] = field(default_factory=dict)
     line: Mapping[str, Tensor] = field(default_factory=dict)
+    trends_from_beats: bool = True
 
     @property
     def device(self) -> torch.device:
@@ -71,6 +73,7 @@ class Stay:
         """The same stay with every pressure higher by ``mmhg``, and with the same gaps.
 
         An implausible value stays out, and a plausible one goes no further than the edge of its range.
+        A pulse keeps its height and its shape, neither of which depends on its level.
         """
         beats, readings = (
             {
@@ -128,7 +131,7 @@ class Stay:
         """
         steps = math.ceil(self.duration_s / step_s - 1e-9)
         trends = self._monitored(step_s, steps)
-        if self.beats:
+        if self.beats and self.trends_from_beats:
             known_s = torch.maximum(self.beats["time_s"] + LAG_S, self.beats["minute"] * 60)
             index = (known_s / step_s).floor().long()
             least = LEAST_BEATS_PER_MIN * min(step_s / 60, 1)

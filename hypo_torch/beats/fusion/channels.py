@@ -9,6 +9,7 @@ from torch import Tensor
 
 from hypo_torch.beats.line.liveness import Heart, State, judge_line
 from hypo_torch.beats.pulses.detector import pulses_of
+from hypo_torch.beats.pulses.shape import shape_of
 from hypo_torch.beats.qrs.detectors import qrs_detector
 from hypo_torch.beats.quality import own_quality
 from hypo_torch.beats.series import Beats
@@ -25,10 +26,13 @@ SPIKE_FALL, SPIKE_S = 0.5, 0.008
 
 
 class Detected(NamedTuple):
-    """A channel's beats and, for an arterial line, their three pressures and the fields of its ``Line``."""
+    """A channel's beats and, for an arterial line, their measures and the fields of its ``Line``.
+
+    The measures are SBP, DBP and MAP, and then the fields of ``Shape``.
+    """
 
     beats: Beats
-    pressures: Sequence[Tensor]
+    measures: Sequence[Tensor]
     line: Sequence[Tensor] = ()
 
 
@@ -36,7 +40,7 @@ def channel_beats(
     frames: Tensor, first_s: Tensor, channel: Channel, settings: BeatSettings, heart: Heart
 ) -> Detected:
     """Detect and rate the beats of ``(rows, samples)`` frames, which start ``first_s`` into their minutes."""
-    is_ecg, pressures, line = channel.kind == "ecg", [], []
+    is_ecg, measures, line = channel.kind == "ecg", [], []
     if is_ecg:
         sample = qrs_detector(settings)(frames, channel.fs)
     else:
@@ -44,9 +48,10 @@ def channel_beats(
         pulses = pulses_of(signal, settings)
         sample = pulses.onset
         if channel.kind == "abp":
-            pressures, line = [pulses.sbp, pulses.dbp, pulses.map], list(judge_line(signal, heart))
+            measures = [pulses.sbp, pulses.dbp, pulses.map, *shape_of(signal, pulses)]
+            line = list(judge_line(signal, heart))
         if not channel.sure:
-            pressures = [mmhg.where(pulses.map >= UNSURE_LINE_MMHG, math.nan) for mmhg in pressures]
+            measures = [own.where(pulses.map >= UNSURE_LINE_MMHG, math.nan) for own in measures]
             line[1] = line[1].masked_fill(line[0] < UNSURE_LINE_MMHG, State.MISSING)
     time_s = (first_s.unsqueeze(-1) + sample / channel.fs).where(sample >= 0, math.nan)
     shapes = _shapes(frames, sample, channel.fs, *(QRS_SHAPE if is_ecg else PULSE_SHAPE))
@@ -54,7 +59,7 @@ def channel_beats(
     from_ecg = (sample >= 0) & is_ecg
     sharp = from_ecg & _sharp(frames, sample, channel.fs) if is_ecg else from_ecg
     beats = Beats(time_s, gap_before(frames, sample), quality, from_ecg, alternates, sharp)
-    return Detected(beats, pressures, line)
+    return Detected(beats, measures, line)
 
 
 def _shapes(

@@ -51,11 +51,12 @@ class Fused(NamedTuple):
     map: Tensor
 
 
-def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Tensor]:
+def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, list[Tensor], Tensor]:
     """Take the beats of whichever channel is good at each moment, and attach the arterial pressures.
 
     Returns:
-        The ``(frames, beats)`` columns, and each channel's quality as ``(frames, stretches, channels)``.
+        The ``(frames, beats)`` columns; those of ``Shape``, or none without an arterial line; and each
+        channel's quality as ``(frames, stretches, channels)``.
     """
     series = [channel.beats for channel in channels]
     leads, lines, others = ([i for i, k in enumerate(kinds) if k == kind] for kind in KINDS)
@@ -76,13 +77,14 @@ def fuse(channels: Sequence[Detected], kinds: Sequence[Kind]) -> tuple[Fused, Te
     pulses = _merged([rated[i] for i in lines] + lesser, none)
     beats = _merge(_without_echoes(_merged([rated[i] for i in leads], none), pulses), pulses)
 
-    pressures = beats.time_s.new_full((3, *beats.time_s.shape), math.nan)
-    for i in lines:
-        attached = _attached(beats.time_s, aligned[i].time_s, channels[i].pressures)
-        pressures = attached.where(pressures[2].isnan(), pressures)
-    fused = Fused(beats.time_s, _unseen(beats.time_s, rated), beats.quality, beats.from_ecg, *pressures)
+    attached = [_attached(beats.time_s, aligned[i].time_s, channels[i].measures) for i in lines]
+    sbp, dbp, mean, *shape = reduce(
+        lambda first, second: second.where(first[2].isnan(), first),
+        attached or [beats.time_s.new_full((3, *beats.time_s.shape), math.nan)],
+    )
+    fused = Fused(beats.time_s, _unseen(beats.time_s, rated), beats.quality, beats.from_ecg, sbp, dbp, mean)
     quality = [stretch_quality(rated[i]._replace(time_s=series[i].time_s)) for i in aligned]
-    return fused, torch.stack(quality, -1)
+    return fused, shape, torch.stack(quality, -1)
 
 
 def _merged(series: Sequence[Beats], none: Beats) -> Beats:
@@ -146,12 +148,15 @@ def _unseen(time_s: Tensor, channels: Sequence[Beats]) -> Tensor:
     return ~seen
 
 
-def _attached(time_s: Tensor, pulse_s: Tensor, pressures: Sequence[Tensor]) -> Tensor:
-    """The pressures of each beat's pulse, ``(3, frames, beats)``. The two must be each other's nearest."""
+def _attached(time_s: Tensor, pulse_s: Tensor, measures: Sequence[Tensor]) -> Tensor:
+    """Each beat's pulse, as ``(measures, frames, beats)``. The two must be each other's nearest."""
     place = locate(time_s, pulse_s)
     distance_s = place.distance_s
     paired = (distance_s <= ATTACH_S) & (distance_s <= place.nearest(locate(pulse_s, time_s).distance_s))
-    return torch.stack([place.nearest(mmhg) for mmhg in pressures]).where(paired, math.nan)
+    # The first slot stands for no pulse.
+    slot = (place.earlier + (place.before_s >= place.after_s)) * paired
+    padded = pad(torch.stack(list(measures)), (1, 0), value=math.nan)
+    return padded.gather(2, slot.expand(len(measures), -1, -1))
 
 
 def _select(beats: Beats, keep: Tensor) -> Beats:

@@ -90,7 +90,7 @@ def pulses_in_frames(frames: Tensor, fs: float, settings: BeatSettings) -> Pulse
 
 
 def pulses_of(signal: Smoothed, settings: BeatSettings) -> Pulses:
-    frames, bridged, fs = signal.samples, signal.bridged, signal.fs
+    frames, fs = signal.samples, signal.fs
     _check_rate(fs)
     upstrokes = (find_upstrokes_mht if settings.pulse_detector == "mht" else find_upstrokes)(signal)
     none, nothing = upstrokes.steepest, upstrokes.slope
@@ -101,7 +101,7 @@ def pulses_of(signal: Smoothed, settings: BeatSettings) -> Pulses:
     peak, sbp, clipped = _tops(frames, upstrokes.steepest, shifted(onset, -1, -1), fs)
     outlines = _outlines(frames, onset)
     clipped |= clipped_bottoms(outlines, dbp)
-    mean, period_s = _means(bridged, onset, fs)
+    mean, period_s = _means(signal.summed, onset, fs)
     mean = mean.masked_fill(shifted(gap_before(frames, onset), -1, False), math.nan)
     rise_s = (sbp - dbp) / upstrokes.slope
     usable = plausible(Measures(sbp, dbp, mean, period_s, rise_s, outlines.roll(-1, 1))) & ~clipped
@@ -163,9 +163,9 @@ def _outlines(frames: Tensor, onset: Tensor) -> Tensor:
     return frames.gather(1, points.flatten(1)).view_as(points).masked_fill_(onset.unsqueeze(-1) < 0, math.nan)
 
 
-def _means(signal: Tensor, onset: Tensor, fs: float) -> tuple[Tensor, Tensor]:
+def _means(summed: Tensor, onset: Tensor, fs: float) -> tuple[Tensor, Tensor]:
     """The mean and the seconds from each onset to the next; NaN for the last."""
     samples = (shifted(onset, -1, -1) - onset).float()
     samples = samples.where(samples > 0, math.nan)
-    area = signal.cumsum(-1).gather(1, (onset - 1).clamp(min=0))
+    area = summed.gather(1, (onset - 1).clamp(min=0))
     return (shifted(area, -1) - area) / samples, samples / fs

@@ -13,6 +13,7 @@ from hypo_torch.beats.frames import FRAME_S, LAG_S
 from hypo_torch.beats.fusion.fuse import Fused
 from hypo_torch.beats.intervals import intervals
 from hypo_torch.beats.line.liveness import State
+from hypo_torch.beats.pulses.shape import Shape
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.budget import Budget
 from hypo_torch.beats.streaming.chunks import Job
@@ -36,6 +37,8 @@ class Extracted(NamedTuple):
     - ``quality``: from 0 to 1, that of the channel which gave the beat; 1 for an annotation.
     - ``from_ecg``: False where a pulse gave the time.
     - ``sbp``, ``dbp``, ``map``, ``pp``: of the beat's pulse, in mmHg; NaN where unknown or an artefact.
+    - ``dpdt_max``, ``systolic_s``, ``systolic_area``, ``notched``: its ``Shape``, the last as a flag. Only a
+      record with an arterial waveform has these.
 
     ``quality`` holds the start ``time_s`` of each 10 s stretch that was read, and each channel's index
     from 0 to 1 under its name. It is empty without waveforms.
@@ -85,7 +88,12 @@ def _record_beats(job: Job) -> tuple[Columns, Columns]:
     names = _unique(["time_s", *(channel.name for channel in record.waveforms.channels)])
     inside = start_s < record.duration_s
     stretches = {name: column[inside] for name, column in zip(names, [start_s, *quality.T], strict=True)}
-    return _table(Fused(*beats), minute), stretches
+    fused, shape = beats[: len(Fused._fields)], beats[len(Fused._fields) :]
+    return _table(Fused(*fused), minute) | (_shape_columns(Shape(*shape)) if shape else {}), stretches
+
+
+def _shape_columns(shape: Shape) -> Columns:
+    return shape._asdict() | {"notched": shape.notched == 1}
 
 
 def _record_line(job: Job) -> Columns:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from hypo_torch.beats.frames import FRAME_S, join, owned
 from hypo_torch.beats.fusion.channels import Detected, channel_beats
-from hypo_torch.beats.fusion.fuse import Fused, fuse
+from hypo_torch.beats.fusion.fuse import fuse
 from hypo_torch.beats.fusion.lines import first_live, heart_of, without_pumps
 from hypo_torch.beats.line.liveness import Heart
 from hypo_torch.beats.quality import STRETCH_S
@@ -38,8 +38,9 @@ class Stream:
     def jobs(self, records: Iterable[Record]) -> Iterator[Job]:
         """Yield each record once all its frames are done, in order. At most one chunk is read ahead.
 
-        Each of a job's ``parts`` holds the columns of ``Fused``, the beats' minutes, and the stretches'
-        starts and quality. Each of its ``lines`` holds the start of each second, and the fields of ``Line``.
+        Each of a job's ``parts`` holds the columns of ``Fused``, any of ``Shape``, the beats' minutes, and
+        the stretches' starts and quality. Each of its ``lines`` holds the start of each second, and the
+        fields of ``Line``.
         """
         chunks = in_chunks(pieces_of(records), self.budget)
         reader = ThreadPoolExecutor(1, thread_name_prefix="hypo-reader")
@@ -96,7 +97,7 @@ class Stream:
             if not piece.job.failed:
                 piece.job.problems += own
                 try:
-                    _keep(piece, Fused(*rows[: len(beats)]), stretches.flatten(0, 1), rows[len(beats) :])
+                    _keep(piece, rows[: len(beats)], stretches.flatten(0, 1), rows[len(beats) :])
                 except Exception as error:
                     piece.job.fail(error)
         return True
@@ -110,7 +111,7 @@ class Stream:
                     self._retry(chunk)
 
     @torch.inference_mode()
-    def _fused(self, channels: list[Frames]) -> tuple[Fused, Tensor, list[Tensor]]:
+    def _fused(self, channels: list[Frames]) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """What :func:`fuse` and :func:`first_live` give for a chunk, on the CPU."""
         kinds = [frames.channel.kind for frames in channels]
         watched = torch.zeros(len(channels[0].samples), dtype=torch.bool, device="cpu")
@@ -124,9 +125,9 @@ class Stream:
         if "abp" in kinds:
             heart = heart_of([lead.beats for lead in leads.values()], heart.watched)
         found = [leads.get(i) or self._in_tiles(frames, heart) for i, frames in enumerate(channels)]
-        beats, quality = fuse(without_pumps(found), kinds)
+        beats, shape, quality = fuse(without_pumps(found), kinds)
         line = [field.cpu() for field in first_live(found)]
-        return Fused(*(column.cpu() for column in beats)), quality.cpu(), line
+        return [column.cpu() for column in (*beats, *shape)], quality.cpu(), line
 
     def _in_tiles(self, frames: Frames, heart: Heart) -> Detected:
         samples, first_s = (x.to(self.device, non_blocking=True) for x in (frames.samples, frames.first_s))
@@ -135,19 +136,20 @@ class Stream:
             channel_beats(part, part_s, frames.channel, self.settings, Heart(*own))
             for part, part_s, *own in zip(*(x.chunk(count) for x in (samples, first_s, *heart)), strict=True)
         ]
-        beats, pressures, line = (
+        beats, measures, line = (
             [join(column) for column in zip(*parts, strict=True)] for parts in zip(*tiles, strict=True)
         )
-        return Detected(Beats(*beats), pressures, line)
+        return Detected(Beats(*beats), measures, line)
 
 
-def _keep(piece: Piece, beats: Fused, quality: Tensor, line: Sequence[Tensor]) -> None:
-    """Add the beats that a piece's frames own to its job, in record time."""
+def _keep(piece: Piece, beats: Sequence[Tensor], quality: Tensor, line: Sequence[Tensor]) -> None:
+    """Add the beats that a piece's frames own to its job, in record time. Their times come first."""
     job, minutes = piece.job, torch.arange(piece.minutes.start, piece.minutes.stop, device="cpu")
-    beats = beats._replace(time_s=FRAME_S * minutes.double()[:, None] + beats.time_s)
-    keep = owned(beats.time_s, minutes, job.latest_s) & (beats.time_s >= 0)
+    time_s = FRAME_S * minutes.double()[:, None] + beats[0]
+    keep = owned(time_s, minutes, job.latest_s) & (time_s >= 0)
     (kept,) = keep.flatten().nonzero(as_tuple=True)
-    part = [column.flatten().index_select(0, kept) for column in (*beats, minutes[:, None].expand_as(keep))]
+    columns = time_s, *beats[1:], minutes[:, None].expand_as(keep)
+    part = [column.flatten().index_select(0, kept) for column in columns]
     job.latest_s = float(part[0][-1]) if len(kept) else job.latest_s
     start_s = piece.minutes.start * FRAME_S + STRETCH_S * torch.arange(len(quality), device="cpu").double()
     job.parts.append([*part, start_s, quality])

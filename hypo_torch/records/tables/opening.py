@@ -13,6 +13,7 @@ from hypo_torch.records.channels.choice import Offered, listing
 from hypo_torch.records.own_output import check_version
 from hypo_torch.records.record import Record, Skipped
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.records.stored_beats import with_stored_beats
 from hypo_torch.records.tables.files import FRAME_NAME, read_table
 from hypo_torch.records.tables.joining import Patients, joined, track_case
 from hypo_torch.records.tables.parsed import ParsedStay, RecordMaker
@@ -37,7 +38,10 @@ def open_tables(
             if whole := stay.whole or track_case(stay):
                 wholes.setdefault(whole, []).append((table, stay))
             else:
-                yield table.path / table.member, make(stay, (table.path,))
+                record = make(stay, (table.path,))
+                if isinstance(record, Record):
+                    record = with_stored_beats(record, table.path)
+                yield table.path / table.member, record
     for whole, parts in wholes.items():
         tables, stays = zip(*parts, strict=True)
         stay, eicu = joined(stays, whole), bool(stays[0].whole)

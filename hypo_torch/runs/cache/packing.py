@@ -16,6 +16,7 @@ from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.storage import model_files, model_from_files
 from hypo_torch.records.record import Record
 from hypo_torch.runs.cache.store import Entry
+from hypo_torch.stays.reading import stay_of
 from hypo_torch.stays.stay import Stay
 
 _STAY_PARTS = ("beats", "readings", "quality", "line")
@@ -35,7 +36,7 @@ def unpack_stay(entry: Entry, record: Record) -> Stay:
         {name: torch.from_numpy(entry.arrays[f"{part}/{name}"]) for name in entry.notes["names"][part]}
         for part in _STAY_PARTS
     )
-    return Stay(record.name, record.subject, record.duration_s, beats, readings, quality, line=line)
+    return stay_of(record, beats, readings, quality, line)
 
 
 def pack_table(table: CaseTable) -> Entry:
