@@ -161,7 +161,7 @@ def test_the_whole_path_follows_the_device():
 def test_frames_do_not_depend_on_their_company(monkeypatch):
     channels = ("ecg", spoiled(ecg(STEADY_S), (40, 125))), ("abp", spoiled(abp(STEADY_S), (100, 180)))
     together = extract(*channels)
-    monkeypatch.setattr("hypo_torch.beats.streaming.budget.CPU_CHUNK_SAMPLES", 1)
+    monkeypatch.setattr("hypo_torch.beats.streaming.budget.CPU_SAMPLES", 1)
     torch.testing.assert_close(extract(*channels), together, equal_nan=True)
 
 
