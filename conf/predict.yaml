@@ -1,5 +1,7 @@
 defaults:
   - common
+  - asked_task
+  - task: null
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

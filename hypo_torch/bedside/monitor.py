@@ -1,8 +1,9 @@
 """Risks and alarms for one patient, as the vitals arrive."""
 
 import math
+from collections.abc import Mapping
 from os import PathLike, fspath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +11,9 @@ import torch
 from hypo_torch.bedside.forecast import builder_at, stored_decision
 from hypo_torch.errors import HypoError, require
 from hypo_torch.features.sheet import FALLBACK_MIN
+from hypo_torch.models.outlook.network import QUANTILES
 from hypo_torch.models.storage import load_model
+from hypo_torch.parts.building import Part
 from hypo_torch.records.cases import Case
 from hypo_torch.records.record import PLAUSIBLE, VITALS
 from hypo_torch.stays.stay import Stay
@@ -20,13 +23,23 @@ from hypo_torch.tasks.hypotension import Hypotension
 REPORTED_GAP_MIN = 60
 
 
-class Forecast(NamedTuple):
-    """The outlook at the end of a minute. ``risk`` is None where ``reason`` says why."""
-
+class _Verdict(NamedTuple):
     t0_s: float
     risk: float | None
     alarm: bool
     reason: str
+
+
+class Forecast(_Verdict):
+    """The forecast at the end of a minute. It unpacks into ``t0_s``, ``risk``, ``alarm`` and ``reason``.
+
+    ``risk`` is None where ``reason`` says why. Beside a risk, a model with an outlook gives quantiles of the
+    mean MAP over the horizon.
+    """
+
+    map_p10: float | None = None
+    map_p50: float | None = None
+    map_p90: float | None = None
 
 
 class Monitor:
@@ -38,6 +51,7 @@ class Monitor:
 
     Args:
         run: A ``Run`` or folder of ``train``, or ``"pretrained"``.
+        task: What to ask of it, as for :func:`predict`.
         every_min: The minutes from one forecast to the next.
 
     Example:
@@ -48,17 +62,23 @@ class Monitor:
         (4200.0, True)
     """
 
-    def __init__(self, run: str | PathLike[str] = "pretrained", *, every_min: int = 1) -> None:
-        self._model = load_model(run)
+    def __init__(
+        self,
+        run: str | PathLike[str] = "pretrained",
+        *,
+        task: str | Mapping[str, Any] | None = None,
+        every_min: int = 1,
+    ) -> None:
+        self._model = load_model(run, task=Part.from_argument(task, "task"))
         self._recipe = builder_at(self._model, every_min)
         histories = [getattr(own, "history_min", None) or 0 for own in self._recipe.feature_sets.values()]
-        if not isinstance(task := self._recipe.task, Hypotension) or not all(histories):
+        if not isinstance(asked := self._recipe.task, Hypotension) or not all(histories):
             raise HypoError(
                 f"{fspath(run)}: this model needs beats, fast trends, a whole record or listed cases.\n"
                 "Use hypo predict, or train on features of the one-minute vitals, such as bedside."
             )
-        self._task = task
-        self._history_min = max(*histories, task.history_min, task.span_min, task.recent_min, FALLBACK_MIN)
+        self._task = asked
+        self._history_min = max(*histories, asked.history_min, asked.span_min, asked.recent_min, FALLBACK_MIN)
         self._silence_s = 60 * stored_decision(self._model).silence_min
         self._means = np.empty((len(VITALS), 0), np.float32)
         self._sums, self._counts = np.zeros((2, len(VITALS)))
@@ -112,17 +132,21 @@ class Monitor:
         readings["time_s"] = torch.from_numpy(60.0 * np.arange(means.shape[1]))
         stay = Stay("monitor", "monitor", 60.0 * means.shape[1], readings=readings)
         reasons = dict(zip(due, self._task.reasons(readings["map"])[due].tolist(), strict=True))
-        risks: dict[int, float] = {}
+        results: dict[int, dict[str, float]] = {}
         if eligible := [end for end in due if not reasons[end]]:
             try:
                 table = self._recipe.table(stay, [Case(stay.name, t0_s=60.0 * end) for end in eligible])
-                risks = dict(zip(eligible, self._model.predict(table)["risk"], strict=True))
+                rows = self._model.predict(table).filter(["risk", *QUANTILES]).to_dict("records")
+                results = dict(zip(eligible, rows, strict=True))
             except HypoError as error:  # Its features need a vital that has not come.
                 reasons |= dict.fromkeys(eligible, str(error))
-        return [self._forecast(60.0 * (origin + end), risks.get(end), reasons[end]) for end in due]
+        return [self._forecast(60.0 * (origin + end), results.get(end, {}), reasons[end]) for end in due]
 
-    def _forecast(self, t0_s: float, risk: float | None, reason: str) -> Forecast:
+    def _forecast(self, t0_s: float, results: dict[str, float], reason: str) -> Forecast:
+        risk = results.pop("risk", None)
         alarm = risk is not None and risk >= self._model.threshold and t0_s > self._alarm_s + self._silence_s
         if alarm:
             self._alarm_s = t0_s
-        return Forecast(t0_s, risk, alarm, reason)
+        forecast = Forecast(t0_s, risk, alarm, reason)
+        vars(forecast).update(results)
+        return forecast

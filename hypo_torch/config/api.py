@@ -15,7 +15,7 @@ import torch
 
 from hypo_torch.config.commands import naming_machine_faults, run_command
 from hypo_torch.errors import HypoError, require
-from hypo_torch.parts.building import check_setting, construct
+from hypo_torch.parts.building import Part, check_setting, construct
 from hypo_torch.parts.plugins import load_plugins
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.runs.cohort.settings import CohortSettings
@@ -60,6 +60,7 @@ def predict(
     path: Root,
     run: Place = "pretrained",
     *,
+    task: str | Mapping[str, Any] | None = None,
     data: Mapping[str, Any] | None = None,
     every_min: int | None = None,
     device: str = "auto",
@@ -69,6 +70,8 @@ def predict(
     Args:
         path: A WFDB record, an EDF file, a table, a folder of them, or a DataFrame.
         run: A ``Run`` or folder of :func:`train`, or ``"pretrained"``.
+        task: What to ask of it: a name such as ``"ioh"``, or settings such as ``{"ceiling_mmhg": 65}``, which
+            may include the ``name``. By default, the model's own task.
         data: How to read the files: the settings under ``data``, such as ``{"hold_min": 5}`` or
             ``{"channels": {"map": "ART"}}``. It also takes ``treatments``.
         every_min: The minutes between rows; by default as in training.
@@ -89,7 +92,9 @@ def predict(
     with _as_a_guest():
         # A folder that is named pretrained is no name of our model.
         model = run if isinstance(run, str) else str(Path(run).absolute())
-        predictions, reasons = predict_in_memory(model, every_min, cohort, Resources(choose_device(device)))
+        predictions, reasons = predict_in_memory(
+            model, Part.from_argument(task, "task"), every_min, cohort, Resources(choose_device(device))
+        )
     for reason in reasons:
         warnings.warn(reason, stacklevel=2)
     return predictions

@@ -14,7 +14,7 @@ from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation
 from hypo_torch.models.networks.session import Session
 from hypo_torch.models.settings import Decision, ModelSettings
-from hypo_torch.parts.building import construct
+from hypo_torch.parts.building import Part, construct
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.files import Source, called
 from hypo_torch.runs.cache.contents import cache_folder
@@ -62,11 +62,20 @@ def train_settings(keys: Keys, distributed: bool) -> TrainSettings:
 
 def evaluate_settings(keys: Keys, distributed: bool) -> EvaluateSettings:
     decision = Decision.from_keys(keys["decision"], Watch())
-    return EvaluateSettings(*_common(keys, distributed), _run(keys), decision, _seed(keys), keys["stand_in"])
+    return EvaluateSettings(
+        *_common(keys, distributed),
+        _run(keys),
+        Part.from_keys(keys["task"]),
+        decision,
+        _seed(keys),
+        keys["stand_in"],
+    )
 
 
 def predict_settings(keys: Keys, distributed: bool) -> PredictSettings:
-    return PredictSettings(*_common(keys, distributed), _run(keys), keys["every_min"])
+    return PredictSettings(
+        *_common(keys, distributed), _run(keys), Part.from_keys(keys["task"]), keys["every_min"]
+    )
 
 
 def model_settings(keys: Keys) -> ModelSettings:

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.features.shards import blocks
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
-from hypo_torch.models.learner import Learner
+from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.settings import ModelSettings
 
 _RESULTS = ["risk", "predicted", "baseline_risk", "baseline_predicted", "baseline_calibrated_risk"]
@@ -44,6 +44,16 @@ class FitNotes:
     diverged: Sequence[int] = ()
 
 
+class Predictor(Protocol):
+    """What was learned: a `Learner`, or an outlook under one definition."""
+
+    @property
+    def preparation(self) -> Preparation | None: ...
+
+    def results(self, table: CaseTable, threshold: float) -> dict[str, np.ndarray]:
+        """Each case's ``risk``, its ``predicted`` label, and any further columns of ``predictions.csv``."""
+
+
 @dataclass(frozen=True)
 class Forecaster:
     """Turns cases into risks and decisions, beside the baseline's.
@@ -56,7 +66,7 @@ class Forecaster:
 
     settings: ModelSettings
     columns: Sequence[str]
-    learner: Learner | None
+    learner: Predictor | None
     baseline: Baseline
     threshold: float
     baseline_threshold: float
@@ -81,16 +91,7 @@ class Forecaster:
             "baseline_predicted": np.where(risk >= self.baseline_threshold, 1, self.baseline.otherwise),
             "baseline_calibrated_risk": self.baseline.calibrated_risk(table),
         }
-        if self.learner is None:
-            return results
-        classifier, inputs = self.learner.classifier, self.learner.inputs(table)
-        shares, classes = classifier.predict_proba(inputs), classifier.classes_
-        results["risk"] = risk = shares[:, classes == 1][:, 0]
-        likeliest_other = classes[classes != 1][shares[:, classes != 1].argmax(1)]
-        results["predicted"] = np.where(risk >= self.threshold, 1, likeliest_other)
-        if len(classes) > 2:
-            results |= {f"probability_{label}": own for label, own in zip(classes, shares.T, strict=True)}
-        return results | classifier.details(inputs)
+        return results | self.learner.results(table, self.threshold) if self.learner else results
 
     def summary(self) -> dict[str, Any]:
         """What to say of it beside its scores."""

@@ -30,6 +30,18 @@ class Learner:
             return self.preparation(np.asarray(table.values), self.classifier.device)
         return pd.DataFrame(np.asarray(table.values), columns=list(table.columns))
 
+    def results(self, table: CaseTable, threshold: float) -> dict[str, np.ndarray]:
+        inputs, classes = self.inputs(table), self.classifier.classes_
+        shares = self.classifier.predict_proba(inputs)
+        risk, likeliest_other = shares[:, classes == 1][:, 0], shares[:, classes != 1].argmax(1)
+        results = {
+            "risk": risk,
+            "predicted": np.where(risk >= threshold, 1, classes[classes != 1][likeliest_other]),
+        }
+        if len(classes) > 2:
+            results |= {f"probability_{label}": own for label, own in zip(classes, shares.T, strict=True)}
+        return results | self.classifier.details(inputs)
+
     def state(self) -> dict[str, Tensor]:
         arrays = vars(self.preparation) if self.preparation else {}
         return {f"preparation.{name}": torch.tensor(array) for name, array in arrays.items()} | {

@@ -14,20 +14,23 @@ import safetensors.torch
 from hypo_torch.errors import HypoError, UnknownPart
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
+from hypo_torch.models.definitions import asking
 from hypo_torch.models.forecaster import Forecaster
 from hypo_torch.models.learner import Learner
+from hypo_torch.models.outlook.storage import load_pretrained
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.ops.faults import machine_fault
-from hypo_torch.parts.building import check_setting, construct
+from hypo_torch.parts.building import Part, check_setting, construct
 from hypo_torch.parts.plugins import load_plugins
 
 FORMAT_VERSION = 1
-PRETRAINED = Path(__file__).parent / "pretrained"
+#: The names of the models in the package.
+SHIPPED = ("pretrained", "pretrained-0.1")
 
 
 def model_files(model: Forecaster) -> dict[str, bytes]:
     """The content of each file in the model's folder."""
-    weights = safetensors.torch.save(model.learner.state() if model.learner else {})
+    weights = safetensors.torch.save(model.learner.state() if isinstance(model.learner, Learner) else {})
     description = {
         "format_version": FORMAT_VERSION,
         "settings": model.settings.to_keys(),
@@ -43,10 +46,18 @@ def model_files(model: Forecaster) -> dict[str, bytes]:
     return {"weights.safetensors": weights, "model.json": text.encode()}
 
 
-def load_model(run: str | PathLike[str], device: str = "cpu") -> Forecaster:
-    """Open the model of a run folder, a ``model`` folder itself, or the one named ``pretrained``."""
-    folder = PRETRAINED if run == "pretrained" else Path(run).expanduser()
-    run = fspath(run)
+def load_model(run: str | PathLike[str], device: str = "cpu", task: Part | None = None) -> Forecaster:
+    """Open the model of a run folder, a ``model`` folder itself, or one that is `SHIPPED`.
+
+    ``task`` is what is asked of it; see `completed`.
+    """
+    if run == "pretrained":
+        return load_pretrained(task, device)
+    folder = Path(__file__).parent / run if run in SHIPPED else Path(run).expanduser()
+    return asking(_open(folder, fspath(run), device), task, fspath(run))
+
+
+def _open(folder: Path, run: str, device: str) -> Forecaster:
     if (folder / "model").is_dir():
         folder /= "model"
     if not (folder / "model.json").is_file():

@@ -45,6 +45,12 @@ class Part:
         settings = dict(keys)
         return cls(settings.pop("name", None), settings)
 
+    @classmethod
+    def from_argument(cls, given: str | Mapping[str, Any] | None, key: str) -> Self | None:
+        """From a Python call: a name, or a dict of settings, which may hold the ``name``."""
+        require(isinstance(given, str | Mapping | None), key, "a name or a dict of settings")
+        return None if given is None else cls(given) if isinstance(given, str) else cls.from_keys(given)
+
     def to_keys(self) -> dict[str, Any]:
         return {"name": self.name, **self.settings}
 

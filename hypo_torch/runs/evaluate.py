@@ -10,6 +10,7 @@ from hypo_torch.evaluation.report.summary import score_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.models.settings import Decision
+from hypo_torch.parts.building import Part
 from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.folder import Output, RunFolder
@@ -26,6 +27,7 @@ class EvaluateSettings:
     resources: Resources
     cohort: CohortSettings
     run: str
+    task: Part
     decision: Decision
     seed: int
     stand_in: str | None
@@ -33,7 +35,7 @@ class EvaluateSettings:
 
 def evaluate(settings: EvaluateSettings) -> list[Table]:
     """Write the run, and return the tables that sum it up."""
-    model = open_model(settings.run, settings.output.path, settings.resources)
+    model = open_model(settings.run, settings.task, settings.output.path, settings.resources)
     decision = _decision(settings.decision, stored_decision(model))
     folder = RunFolder(settings.output)
     cohort = Cohort(settings.cohort, settings.resources, model.settings.beats, model.settings.task, folder)

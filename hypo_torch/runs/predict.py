@@ -9,6 +9,7 @@ from hypo_torch.bedside.forecast import builder_at, forecast, with_ineligible_ti
 from hypo_torch.evaluation.report.summary import risk_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.models.storage import load_model
+from hypo_torch.parts.building import Part
 from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.settings import CohortSettings
 from hypo_torch.runs.folder import Output, RunFolder
@@ -25,12 +26,13 @@ class PredictSettings:
     resources: Resources
     cohort: CohortSettings
     run: str
+    task: Part
     every_min: int | None
 
 
 def predict(settings: PredictSettings) -> list[Table]:
     """Write the run, and return the table that sums it up."""
-    model = open_model(settings.run, settings.output.path, settings.resources)
+    model = open_model(settings.run, settings.task, settings.output.path, settings.resources)
     builder = builder_at(model, settings.every_min)
     folder = RunFolder(settings.output)
     cohort = Cohort(settings.cohort, settings.resources, model.settings.beats, model.settings.task, folder)
@@ -49,10 +51,10 @@ def predict(settings: PredictSettings) -> list[Table]:
 
 
 def predict_in_memory(
-    run: str, every_min: int | None, settings: CohortSettings, resources: Resources
+    run: str, task: Part | None, every_min: int | None, settings: CohortSettings, resources: Resources
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows of ``predictions.csv`` and the reasons of ``records.csv``, with nothing written or said."""
-    model = load_model(run, resources.device)
+    model = load_model(run, resources.device, task)
     builder = builder_at(model, every_min)
     with progress.muted():
         cohort = Cohort(settings, resources, model.settings.beats, model.settings.task)

@@ -9,17 +9,18 @@ from hypo_torch.errors import HypoError
 from hypo_torch.features.shards import blocks
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import BLOCK_ROWS, Forecaster
-from hypo_torch.models.storage import load_model
+from hypo_torch.models.storage import SHIPPED, load_model
+from hypo_torch.parts.building import Part
 from hypo_torch.runs.folder import is_finished
 from hypo_torch.runs.resources import Resources
 
 
-def open_model(run: str, out: Path, resources: Resources) -> Forecaster:
+def open_model(run: str, task: Part | None, out: Path, resources: Resources) -> Forecaster:
     model_path, out = Path(run).expanduser().resolve(), out.resolve()
-    if run != "pretrained" and model_path.is_relative_to(out) and is_finished(out):
+    if run not in SHIPPED and model_path.is_relative_to(out) and is_finished(out):
         raise HypoError(f"{out}: out is the model's own run, which would be lost.\nChoose another out.")
     resources.processes()  # Joining them picks this process's GPU.
-    return load_model(run, resources.device)
+    return load_model(run, resources.device, task)
 
 
 def warn_of_mismatches(model: Forecaster, table: CaseTable, simulated: bool) -> None:

@@ -13,6 +13,7 @@ from hypo_torch.evaluation.report.summary import score_summary
 from hypo_torch.evaluation.report.tables import Table
 from hypo_torch.evaluation.scores.paired import paired_tests
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models.learner import Learner
 from hypo_torch.models.networks.session import Session
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import model_files
@@ -113,7 +114,7 @@ def _write(folder: RunFolder, prefix: str, findings: Findings, *, keep_model: bo
     if keep_model:
         for name, content in model_files(model).items():
             folder.write(f"{prefix}model/{name}", content)
-    if model.learner:
+    if isinstance(model.learner, Learner):
         for name, picture in model.learner.classifier.figures().items():
             folder.write(prefix + name, picture)
     if len(losses := loss_table(findings.fits)):

@@ -1,0 +1,1 @@
+"""Trains the outlooks that ship in the package, and scores their recipe."""
