@@ -22,6 +22,8 @@ from hypo_torch.models.networks.lessons import Lessons
 from hypo_torch.models.networks.session import Session
 from hypo_torch.models.training import fit_quietly
 
+#: The smoothed weights remember about one such part of a round.
+SPANS_A_ROUND = 10
 _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 
@@ -51,10 +53,13 @@ class Ensembles(LightningModule):
 
     Attributes:
         best: The parameters that each ensemble keeps, ``(ensembles, members, parameters)``.
+        smoothed: Those that are checked. Where a fit can stop early, they are a mean over the latest steps:
+            the last step's alone are noisy enough to look like overfitting.
         losses: At each check, the training and the held-out loss: ``(checks, 2, ensembles, members)``.
     """
 
     best: Tensor
+    smoothed: Tensor
     decay: Tensor
     taught: Tensor
     checked: Tensor
@@ -79,6 +84,7 @@ class Ensembles(LightningModule):
         first = first_parameters(plan.widths, members, self._generator, device)
         self.networks = nn.Parameter(first.repeat(ensembles, 1, 1))
         self.register_buffer("best", first.repeat(ensembles, 1, 1))
+        self.register_buffer("smoothed", self.best.clone())
         self.register_buffer("decay", plan.weight_decay * first.any(0))
         rows = np.array([own.sum() for own in lessons.rows])[:, None, None, None]
         for name, table, size in (("taught", taught, self.size), ("checked", checked, CHECKED_ROWS)):
@@ -123,7 +129,7 @@ class Ensembles(LightningModule):
         return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
 
     def training_step(self, batch: Batch) -> Tensor:
-        losses = self._losses(batch, self.taught, self._drop)
+        losses = self._losses(self.networks, batch, self.taught, self._drop)
         self._round_losses.append(losses.detach())
         self._advance()
         return losses.sum()
@@ -132,16 +138,22 @@ class Ensembles(LightningModule):
         assert self.networks.grad is not None
         self.networks.grad.addcmul_(self.networks.detach(), self.decay)
 
+    def on_train_batch_end(self, outputs: object, batch: Batch, step_in_round: int) -> None:
+        if self.plan.patience is None or not step_in_round:
+            self.smoothed.copy_(self.networks.detach())
+        else:
+            self.smoothed.lerp_(self.networks.detach(), min(1, SPANS_A_ROUND / len(self.rounds[0])))
+
     def validation_step(self, batch: Batch) -> None:
         training, self._round_losses = torch.stack(self._round_losses).mean(0), []
-        both = torch.stack([training, self._losses(batch, self.checked, lambda units: units)])
+        both = torch.stack([training, self._losses(self.smoothed, batch, self.checked, lambda units: units)])
         self.losses = np.concatenate([self.losses, both.double().cpu().numpy()[None]])
 
     def on_train_epoch_end(self) -> None:
         verdicts = self.verdicts
         better = [verdict.best == len(self.losses) - 1 for verdict in verdicts]
         improved = torch.tensor(better, device=self.best.device)[:, None, None]
-        self.best = self.networks.detach().where(improved, self.best)
+        self.best = self.smoothed.where(improved, self.best)
         self.trainer.should_stop = all(verdict.stopped for verdict in verdicts)
         self._log()
         if self.session.checkpoints:
@@ -164,9 +176,11 @@ class Ensembles(LightningModule):
             for own, verdict in zip(self.losses.transpose(2, 0, 1, 3), self.verdicts, strict=True)
         ]
 
-    def _losses(self, batch: Batch, weights: Tensor, drop: Callable[[Tensor], Tensor]) -> Tensor:
+    def _losses(
+        self, networks: Tensor, batch: Batch, weights: Tensor, drop: Callable[[Tensor], Tensor]
+    ) -> Tensor:
         """Each network's weighted loss, ``(ensembles, members)``."""
-        logits = forward(as_layers(self.networks, self.plan.widths), self.lessons.prepare(batch.values), drop)
+        logits = forward(as_layers(networks, self.plan.widths), self.lessons.prepare(batch.values), drop)
         errors = cross_entropy(logits.to(weights.dtype), (batch.cell % self.lessons.classes)[:, None])
         return (errors * weights[batch.cell].mT).sum(-1)
 
