@@ -31,7 +31,7 @@ RUNS = [
         for choice in choices(group)
     ),
     ("evaluate", "run=pretrained", ("run", "decision", "seed")),
-    ("predict", "run=pretrained", ("run", "every_min")),
+    ("predict", "run=pretrained", ("run", "every_min", "task")),
     ("extract", "seed=0", ("trends", "annotations", "plot")),
     ("download", "database=none/1.0", ""),
     ("doctor", "device=cpu", ""),

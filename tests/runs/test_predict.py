@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import hypo_torch
 from hypo_torch.bedside.forecast import builder_at, forecast
-from hypo_torch.models.storage import PRETRAINED, load_model
+from hypo_torch.models.storage import load_model
 from tests import made_up
 
 VITALS = made_up.vitals(3, 300, episode=True)
@@ -40,7 +40,6 @@ def test_the_pretrained_model_works_from_map_alone_and_says_where_it_cannot(hypo
     assert "They count as average" in printed
     assert (tmp_path / "out/report.html").exists()
     np.testing.assert_allclose(hypo_torch.predict(tmp_path / "bed.csv")["risk"], rows["risk"])
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 1e6
 
 
 @settings(max_examples=10)

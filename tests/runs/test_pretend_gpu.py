@@ -166,7 +166,13 @@ def test_train_and_evaluate(check, vitals, tmp_path, name):
 
 
 def test_predict_with_its_report(check, vitals):
-    check("predict", vitals, "run=pretrained", writes=SCORED | {"alarms.csv"}, computes={"models.mlp"})
+    check(
+        "predict",
+        vitals,
+        "run=pretrained",
+        writes=SCORED | {"alarms.csv"},
+        computes={"models.outlook.network"},
+    )
 
 
 def test_train_the_baseline_with_every_feature_set(check, tmp_path):
