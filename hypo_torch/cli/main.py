@@ -33,6 +33,7 @@ Examples:
   hypo train data.root=records data.cases=cases.csv model=mlp
   hypo train -m model=svm,mlp out=runs/sweep       # a sweep
   hypo predict run=pretrained data.root=vitals.csv
+  hypo predict run=pretrained task=ioh data.root=operations.csv
   hypo evaluate run=runs/first data.root=others
   hypo extract data.root=records out=extracted
   hypo download database=mimic3wdb-matched/1.0 limit=10 out=records

@@ -64,9 +64,9 @@ def test_tensors_follow_the_stays_device(name):
 
 @every_set
 def test_the_config_holds_the_defaults(name):
-    assert OmegaConf.load(CONF / f"features/{name}.yaml")[name] == OmegaConf.create(
-        asdict(FEATURE_SETS[name]())
-    )
+    keys, defaults = OmegaConf.load(CONF / f"features/{name}.yaml")[name], asdict(FEATURE_SETS[name]())
+    following = ("ceiling_mmhg", "horizon_min") if name == "bedside" else ()  # These are the task's.
+    assert keys == OmegaConf.create(defaults | dict.fromkeys(following))
 
 
 def test_no_two_sets_share_a_column():
