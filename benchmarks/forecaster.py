@@ -11,16 +11,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.timing import data_folder
 from hypo_torch.cli.console import show_table
 from hypo_torch.cli.main import main as hypo
 
 SEEDS = range(5)
-SCORES = {
-    "mimic2-11h": ("auroc",),
-    "cinc2009/train": ("auroc", "auprc", "brier", "caught_at_2_per_day", "caught", "false_alarms_per_day"),
+MAIN = ("auroc", "warning_score")
+#: For each cohort: its task, and the scores of each group. The group with no name is every case.
+COHORTS = {
+    "mimic2-11h": ("ahe", {"": ("auroc",), "map_above_70": ("auroc",)}),
+    "cinc2009/train": (
+        "ahe",
+        {
+            "": (*MAIN, "auprc", "brier", "caught_at_2_per_day", "caught", "false_alarms_per_day"),
+            "outside_episodes": MAIN,
+            "fresh": MAIN,
+            "map_above_70": ("auroc",),
+        },
+    ),
+    "vitaldb": ("ioh", {"": (*MAIN, "auprc"), "map_65_to_75": ("auroc",), "fresh": MAIN}),
 }
+#: The settings for surgery were chosen on so many of vitaldb's patients.
+TUNING_PATIENTS = 196
 
 
 def metrics(out: Path, command: str, data: str, *keys: str, listed: bool = True) -> dict[str, Any]:
@@ -39,15 +53,32 @@ def spread(name: str, runs: list[dict[str, Any]], score: str) -> list[object]:
     return [name, score, baseline.mean(), f"{model.mean():.4f}", f"{model.min():.4f}-{model.max():.4f}", gain]
 
 
+def tuning_table(folder: Path) -> Path:
+    """A table for ``data.subjects`` that says which of vitaldb's patients the settings were chosen on."""
+    subjects = np.unique(pd.read_csv(next(data_folder("vitaldb").glob("vitals*")))["subject"])
+    tuning = np.isin(subjects, np.random.default_rng(1).permutation(subjects)[:TUNING_PATIENTS])
+    folder.mkdir(parents=True, exist_ok=True)
+    table = pd.DataFrame({"subject": subjects, "tuning": np.where(tuning, "used", "unused")})
+    table.to_csv(path := folder / "tuning.csv", index=False)
+    return path
+
+
 def over_seeds(folder: Path) -> list[list[object]]:
     rows = []
-    for data, scores in SCORES.items():
-        listed = data == "mimic2-11h"
+    for data, (task, groups) in COHORTS.items():
+        keys, listed = [f"task={task}", "report=false"], data == "mimic2-11h"
+        if task == "ioh":
+            keys.append(f"data.subjects={tuning_table(folder)}")
         runs = [
-            metrics(folder / data / str(seed), "train", data, f"seed={seed}", listed=listed) for seed in SEEDS
+            metrics(folder / data / str(seed), "train", data, *keys, f"seed={seed}", listed=listed)
+            for seed in SEEDS
         ]
-        rows += [spread(data, runs, score) for score in scores]
-        rows.append(spread(f"{data}, MAP above 70", [run["map_above_70"] for run in runs], "auroc"))
+        for group, scores in groups.items():
+            own = [run[group] for run in runs] if group else runs
+            rows += [spread(f"{data} {group}", own, score) for score in scores]
+        if task == "ioh":
+            own = [run["subgroups"]["tuning"]["unused"] for run in runs]
+            rows += [spread(f"{data}, not tuned on", own, score) for score in groups[""]]
     return rows
 
 
