@@ -3,8 +3,9 @@
 import json
 import logging
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -98,11 +99,14 @@ def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any])
     if (folder / "run.json").exists() and not config["overwrite"]:
         # As plain YAML: it may be someone else's, and OmegaConf gives meaning to what stands in it.
         earlier = _read(folder / "config.yaml", yaml.safe_load)
-        if _essentials(earlier) != _essentials(config):
+        if _essentials(earlier) == _essentials(config):
+            progress.say("It has finished before.")
+        elif _same_job_of_another_release(folder, overrides):
+            progress.say("It has finished before, with another release's defaults. overwrite=true redoes it.")
+        else:
             raise HypoError(
                 f"{folder}: holds another finished run.\nChoose another out, or add overwrite=true."
             )
-        progress.say("It has finished before.")
     else:
         record(_UNFINISHED)
         try:
@@ -170,6 +174,22 @@ def _cause(error: Exception) -> str:
 
 def _essentials(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key not in _INCIDENTAL}
+
+
+def _same_job_of_another_release(folder: Path, overrides: Sequence[str]) -> bool:
+    """Releases differ in their keys and defaults, so between them only the command lines can be compared."""
+    about = _read(folder / "run.json", json.loads)
+    # Release 0.1 stored no device.
+    if (about.get("hypo_torch") == version("hypo-torch") and "device" in about) or not (
+        folder / "job.json"
+    ).exists():
+        return False
+    job = _read(folder / "job.json", _job)
+    earlier, now = (
+        {own for own in typed if own.partition("=")[0] not in _INCIDENTAL}
+        for typed in (job["overrides"], overrides)
+    )
+    return earlier == now and not job["error"]
 
 
 def _metrics(folder: Path) -> dict[str, Any]:

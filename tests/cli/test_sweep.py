@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -83,6 +84,18 @@ def test_optuna_outlives_a_failure_and_resumes_after_a_kill(hypo, jobs, tmp_path
     assert "out of memory" in hypo(*sweep, "hydra.sweeper.n_trials=5", f"out={tmp_path / 'b'}", fails=True)
     assert table(tmp_path / "b")["error"].tolist() == [""] * 4 + ["RuntimeError: out of memory"]
     assert "holds another finished run" in hypo(*sweep, "pca=3", fails=True)
+
+
+def test_the_same_command_keeps_the_jobs_that_release_0_1_finished(hypo, jobs, tmp_path):
+    sweep = "train", "-m", "seed=0,1", f"out={tmp_path}"
+    hypo(*sweep)
+    old = Path(__file__).parents[1] / "fixtures/format1/mlp"
+    shutil.copy(old / "config.yaml", tmp_path / "0")
+    assert "holds another finished run" in hypo(*sweep, fails=True)
+    shutil.copy(old / "run.json", tmp_path / "0")
+    assert "another release" in hypo(*sweep, "memory_mb=100")
+    assert "holds another finished run" in hypo(*sweep, "pca=3", fails=True)
+    assert len(jobs) == 2
 
 
 def test_the_search_space_follows_the_model(hypo, jobs, tmp_path):
