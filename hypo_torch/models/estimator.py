@@ -183,7 +183,17 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
     def _class_weights(self, counts: np.ndarray) -> np.ndarray:
         if self.class_weight in ("balanced", "sqrt"):
             return (counts.mean() / counts) ** (0.5 if self.class_weight == "sqrt" else 1)
-        return compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
+        # A run stores its settings as text, so the key "1" means the class 1.
+        labels = {str(label): label for label in self.classes_.tolist()}
+        given = self.class_weight if isinstance(self.class_weight, dict) else {}
+        weights = {labels.get(str(label), label): weight for label, weight in given.items()}
+        try:
+            return compute_class_weight(weights or None, classes=self.classes_, y=self.classes_)
+        except ValueError as error:
+            raise HypoError(
+                f"{type(self).__name__} cannot use class_weight={given!r}. "
+                f"Give a number for each of the classes {', '.join(labels)}."
+            ) from error
 
     @property
     def _input_rules(self) -> dict[str, Any]:

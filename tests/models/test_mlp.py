@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
+from hypo_torch import HypoError
 from hypo_torch.models.mlp import MLP
 
 
@@ -27,3 +28,11 @@ def test_the_seed_alone_decides_the_result():
     first, again, other = (MLP(steps=9, batch_size=16, seed=s).fit(X, y).predict_proba(X) for s in (0, 0, 1))
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_class_weights_may_be_keyed_by_text_as_a_run_stores_them():
+    x, y = np.random.default_rng(0).normal(size=(20, 2)), np.arange(20) % 2
+    by_label, by_text = (MLP(steps=3, class_weight=own).fit(x, y) for own in ({0: 1, 1: 5}, {"0": 1, "1": 5}))
+    np.testing.assert_array_equal(by_label.decision_function(x), by_text.decision_function(x))
+    with pytest.raises(HypoError, match="each of the classes 0, 1"):
+        MLP(class_weight={"yes": 2}).fit(x, y)
