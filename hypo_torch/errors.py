@@ -9,6 +9,10 @@ class WriteError(HypoError):
     """A file could not be written. No record is to blame, so it stops a cohort."""
 
 
+class LostProcess(HypoError):
+    """Another of the command's processes has died or cannot be reached."""
+
+
 class UnknownPart(HypoError):
     """A name is that of no feature set, model or task that is here."""
 

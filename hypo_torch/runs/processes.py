@@ -16,7 +16,7 @@ from typing import TypeVar
 import torch
 
 from hypo_torch import progress
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import LostProcess, require
 
 Item = TypeVar("Item")
 
@@ -45,7 +45,7 @@ class Processes:
             if self.barrier:
                 self.barrier()
         except RuntimeError as error:
-            raise HypoError(
+            raise LostProcess(
                 f"Process {self.rank} of {self.size} lost the others: one has died or cannot be reached.\n"
                 "See its log, then run the same command again. Finished work is in the cache."
             ) from error

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from hypo_torch import progress
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, LostProcess, WriteError
 from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation, Findings
 from hypo_torch.evaluation.folds.fit_notes import fit_remarks, fit_summary, loss_table
@@ -17,6 +17,7 @@ from hypo_torch.models.learner import Learner
 from hypo_torch.models.networks.session import Session
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.storage import model_files
+from hypo_torch.ops.faults import machine_fault
 from hypo_torch.runs.cache.fits import CachedFitter
 from hypo_torch.runs.cohort.cohort import Cohort
 from hypo_torch.runs.cohort.settings import CohortSettings
@@ -65,6 +66,8 @@ def train(settings: TrainSettings) -> list[Table]:
         try:
             others[name] = _validate(table, comparison, settings, cohort)
         except HypoError as error:
+            if isinstance(error, WriteError | LostProcess) or machine_fault(error):
+                raise  # A finished run would lack the comparison for good, though another try may give it.
             main.metrics.setdefault("comparisons_left_out", {})[name] = str(error)
             progress.say(f"Left out: {error}")
 

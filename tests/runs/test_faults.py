@@ -13,7 +13,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hypo_torch
+from hypo_torch.errors import LostProcess, WriteError
 from hypo_torch.evaluation.folds import fitting
+from hypo_torch.evaluation.folds.comparisons import Comparison
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.records.simulator import simulate_cohort
 from hypo_torch.records.wfdb.record import WfdbWaveforms
@@ -244,3 +247,16 @@ def test_when_a_worker_dies_the_job_says_so_and_ends(records, tmp_path):
     assert status == 1
     assert "lost the others: one has died" in printed
     assert not (tmp_path / "run/run.json").exists()
+
+
+@pytest.mark.parametrize("fault", [WriteError, LostProcess])
+def test_a_fault_of_the_machine_in_a_comparison_leaves_the_run_unfinished(ward, tmp_path, monkeypatch, fault):
+    def apply(self, table, settings):
+        if self.features:
+            raise fault("It may work another time.")
+        return table, settings
+
+    monkeypatch.setattr(Comparison, "apply", apply)
+    with pytest.raises(fault):
+        hypo_torch.train(ward, out=tmp_path, model="baseline", comparisons={"few": {"features": ["ema"]}})
+    assert not (tmp_path / "run.json").exists()
