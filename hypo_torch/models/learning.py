@@ -73,9 +73,9 @@ def choose(
 
 
 def learns_together(classifier: Classifier) -> bool:
-    """Whether all folds can train in one pass. A user's subclass that fits in its own way cannot."""
-    kind = type(classifier)
-    return issubclass(kind, MLP) and (kind.fit, kind._fit, kind.takes_raw) == (MLP.fit, MLP._fit, False)
+    """Whether all folds can train in one pass. A subclass that changes what the pass skips cannot."""
+    kind, skipped = type(classifier), ("fit", "_fit", "_calibrate", "takes_raw")
+    return issubclass(kind, MLP) and all(getattr(kind, name) is getattr(MLP, name) for name in skipped)
 
 
 def learn_alone(training: TrainingSet, choice: Choice, settings: ModelSettings, device: str) -> Learnt:
@@ -90,9 +90,8 @@ def learn_alone(training: TrainingSet, choice: Choice, settings: ModelSettings, 
     classifier.fit(inputs, taught.label[rows].astype(int), taught.group[rows], calibrate_on=real)
     risk = np.full(len(table), np.nan)
     risk[held.rows] = classifier.held_out_proba_[real, list(classifier.classes_).index(1)]
-    return Learnt(
-        training, learner, risk, choice.notes(training, getattr(classifier, "cases_used_", len(rows)))
-    )
+    used = int(getattr(classifier, "cases_used_", len(rows)))
+    return Learnt(training, learner, risk, choice.notes(training, used))
 
 
 def learn_together(

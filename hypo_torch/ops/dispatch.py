@@ -14,6 +14,8 @@ from types import ModuleType
 
 import torch
 
+from hypo_torch.ops.faults import out_of_memory
+
 FUSED = {"cpu": "numba_kernels", "cuda": "triton_kernels"}
 _reference_only = ContextVar("reference_only", default=False)
 
@@ -41,6 +43,8 @@ def _load(reference: ModuleType, device: torch.device) -> ModuleType:
         # Kernels compile on their first call, so an import alone proves little.
         reference.try_out(kernels, device)
     except Exception as error:  # Compilers and drivers fail with errors of every type.
+        if out_of_memory(error):  # That may pass, but what is returned here is kept for good.
+            raise
         warnings.warn(
             f"The fused kernels in {name} cannot load on {device}: {error!r}. "
             "Using the torch reference, which gives the same values more slowly.",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import FitNotes, Forecaster, predict_by_fold
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.training_set import TrainingSet
+from hypo_torch.ops.memory import on_device_or_host
 
 
 class Fitted(NamedTuple):
@@ -94,11 +96,10 @@ class CrossValidation:
         fitter, seed, decision = fitter or Fitter(), settings.seed, settings.decision
         split, fold_models, model, fooled = self.fit(table, settings, fitter, given)
         predictions = predict_by_fold(table, fold_models, split.fold).assign(fold=split.fold)
-        predictions = decide(predictions, table, decision, fitter.device)
-        metrics = summarise(
-            predictions, table, seed, settings.watch, fitter.device, traits, model.builder.task
-        )
-        metrics |= model.summary()
+        predictions = on_device_or_host(partial(decide, predictions, table, decision), fitter.device)
+        task = model.builder.task
+        score = partial(summarise, predictions, table, seed, settings.watch, traits=traits, task=task)
+        metrics = on_device_or_host(score, fitter.device) | model.summary()
         if self.shuffles:
             runs = [published_accuracy(*own) for own in fooled]
             metrics["published_protocol"] = {"accuracy": published_accuracy(model, table)}

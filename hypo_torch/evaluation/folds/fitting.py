@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,12 @@ from hypo_torch.models.networks.session import Session
 from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.training_set import TrainingSet
+from hypo_torch.ops.memory import in_passes
 from hypo_torch.progress import Track, silently
 from hypo_torch.tasks import TASKS
+
+#: A pass takes at most this many training sets, and holds at most this many risks: one a set and case.
+PASS_SETS, PASS_RISKS = 32, 2**26
 
 
 class Groundwork(NamedTuple):
@@ -53,13 +58,21 @@ class Fitter:
         batches = _by_table(wanted) if together else [[training] for training in wanted]
         for batch in self.track(batches, "Fitting models", len(batches)) if batches else ():
             if settings.learns:
-                yield from self._learn(batch, grounds, settings, together)
+                learn = partial(self._learn, grounds=grounds, settings=settings, together=together)
+                yield from in_passes(learn, batch, _pass_size(batch), self.device)
             else:
                 ground = grounds[batch[0].name]
                 yield batch[0].name, _forecaster(batch[0], settings, ground, ground.baseline_threshold)
 
     def groundwork(self, trainings: Sequence[TrainingSet], settings: ModelSettings) -> list[Groundwork]:
         """That of each set of one table."""
+        work = partial(self._groundwork, settings=settings)
+        return list(in_passes(work, trainings, _pass_size(trainings), self.device))
+
+    def search(self, training: TrainingSet, scaling: Preparation, settings: ModelSettings) -> Choice:
+        return choose(training, scaling, settings, self.device, self.track)
+
+    def _groundwork(self, trainings: Sequence[TrainingSet], settings: ModelSettings) -> list[Groundwork]:
         table, rows = trainings[0].table, np.stack([training.rows for training in trainings])
         from_map = settings.task.build(TASKS, "task").needs_map
         baselines = Baseline.fit(table, rows, self.device, from_map=from_map)
@@ -69,12 +82,9 @@ class Fitter:
         thresholds = fit_thresholds(table, risks, settings.decision, self.device)
         return list(map(Groundwork, baselines, thresholds, Preparation.fit(table.values, rows, self.device)))
 
-    def search(self, training: TrainingSet, scaling: Preparation, settings: ModelSettings) -> Choice:
-        return choose(training, scaling, settings, self.device, self.track)
-
     def _learn(
         self,
-        batch: list[TrainingSet],
+        batch: Sequence[TrainingSet],
         grounds: dict[str, Groundwork],
         settings: ModelSettings,
         together: bool,
@@ -105,6 +115,11 @@ class Fitter:
 def fit_forecaster(table: CaseTable, settings: ModelSettings, device: str = "cpu") -> Forecaster:
     """One model of all the table's labelled cases."""
     return Fitter(device)([TrainingSet.whole(table)], settings)[0]
+
+
+def _pass_size(trainings: Sequence[TrainingSet]) -> int:
+    """A split by hospital can have hundreds of folds."""
+    return max(1, min(PASS_SETS, PASS_RISKS // len(trainings[0].table)))
 
 
 def _by_table(trainings: Sequence[TrainingSet]) -> list[list[TrainingSet]]:

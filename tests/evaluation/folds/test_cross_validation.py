@@ -3,12 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 from hypo_torch import HypoError
 from hypo_torch.bedside.decisions import ranked
+from hypo_torch.evaluation.folds import fitting
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation
 from hypo_torch.evaluation.folds.fitting import Fitter, fit_forecaster
 from hypo_torch.evaluation.folds.splits import subject_folds
@@ -17,6 +19,8 @@ from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.evaluation.scores.paired import paired_tests
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.forecaster import predict_by_fold
+from hypo_torch.models.learning import learns_together
+from hypo_torch.models.mlp import MLP
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.training_set import Taught, TrainingSet
 from hypo_torch.parts.building import Part
@@ -166,3 +170,32 @@ def test_choosing_feature_sets_narrows_copies_that_have_no_rows():
     table = replace(table_of([0, 1], [0, 1], np.eye(2)), owners=("a", "b"))
     table = replace(table, copies=table[np.zeros(2, bool)])
     assert Taught.of(table.only(["b"])).values[:].tolist() == [[0], [1]]
+
+
+def test_fewer_folds_share_a_pass_when_memory_runs_out_and_no_risk_changes(monkeypatch):
+    values = np.random.default_rng(0).normal(size=(80, 3))
+    table = table_of(np.arange(80) // 2, (values[:, 0] > 0).astype(int), values)
+    settings = replace(settings_of("mlp"), model=Part("mlp", {"steps": 10}))
+    together = CrossValidation(3).run(table, settings).predictions
+    sizes, learn = [], fitting.learn_together
+
+    def cramped(batch, *others):
+        sizes.append(len(batch))
+        if len(batch) > 2:
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return learn(batch, *others)
+
+    monkeypatch.setattr(fitting, "learn_together", cramped)
+    pd.testing.assert_frame_equal(CrossValidation(3).run(table, settings).predictions, together, atol=1e-5)
+    assert sizes == [4, 2, 2]
+
+
+def test_a_subclass_with_its_own_calibration_is_fitted_alone():
+    class Wide(MLP):
+        pass
+
+    class Uncalibrated(MLP):
+        def _calibrate(self, scores):
+            return torch.cat([-scores, scores], 1).sigmoid()
+
+    assert [learns_together(kind()) for kind in (Wide, Uncalibrated)] == [True, False]
