@@ -9,7 +9,6 @@ import numpy as np
 
 from hypo_torch.errors import HypoError
 from hypo_torch.evaluation.folds.thresholds import fit_thresholds
-from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.forecaster import FitNotes, Forecaster, fingerprints
 from hypo_torch.models.learning import Choice, Learnt, choose, learn_alone, learn_together, learns_together
@@ -110,11 +109,6 @@ class Fitter:
                 yield name, _forecaster(own.training, settings, grounds[name], threshold, own)
         if failure:
             raise failure
-
-
-def fit_forecaster(table: CaseTable, settings: ModelSettings, device: str = "cpu") -> Forecaster:
-    """One model of all the table's labelled cases."""
-    return Fitter(device)([TrainingSet.whole(table)], settings)[0]
 
 
 def _pass_size(trainings: Sequence[TrainingSet]) -> int:

@@ -12,7 +12,7 @@ from hypo_torch import HypoError
 from hypo_torch.bedside.decisions import ranked
 from hypo_torch.evaluation.folds import fitting
 from hypo_torch.evaluation.folds.cross_validation import CrossValidation
-from hypo_torch.evaluation.folds.fitting import Fitter, fit_forecaster
+from hypo_torch.evaluation.folds.fitting import Fitter
 from hypo_torch.evaluation.folds.splits import subject_folds
 from hypo_torch.evaluation.folds.thresholds import balanced_threshold
 from hypo_torch.evaluation.scores.metrics import summarise
@@ -36,6 +36,10 @@ def table_of(subject, label, values=None):
 
 def settings_of(model, task="ahe", selection="none", **others):
     return ModelSettings(Part(task), (Part("ema"),), Part(model), Part(selection), **others)
+
+
+def fit_forecaster(table, settings):
+    return Fitter()([TrainingSet.whole(table)], settings)[0]
 
 
 def validate(table, model, fold=None):
@@ -145,7 +149,7 @@ def test_ranking_rules(positives, called):
 def test_a_case_with_no_recent_map_gets_the_baseline_risk_of_the_training_median():
     table = table_of(np.arange(6), [1, 1, 0, 0, 0, 1])
     table = replace(table, cases=table.cases.assign(map_mmhg=[55, 60, 65, 70, 75, np.nan]))
-    risk = fit_forecaster(table, settings_of("baseline"), "cpu").predict(table)["baseline_risk"]
+    risk = fit_forecaster(table, settings_of("baseline")).predict(table)["baseline_risk"]
     np.testing.assert_allclose(risk, [2 / 3, 1 / 2, 1 / 3, 1 / 5, 1 / 9, 1 / 3])
 
 
@@ -161,7 +165,7 @@ def test_the_ranking_rule_counts_only_label_1_and_keeps_the_other_classes():
 def test_a_model_that_saw_two_of_three_labels_predicts_those(other):
     label = np.tile([1, other], 10)
     table = table_of(np.arange(20), label, (label == 1)[:, None] + np.linspace(0, 0.1, 20)[:, None])
-    predictions = fit_forecaster(table, settings_of("svm", "regime"), "cpu").predict(table)
+    predictions = fit_forecaster(table, settings_of("svm", "regime")).predict(table)
     assert predictions["predicted"].tolist() == label.tolist()
     assert ((predictions["risk"] > 0.5) == (label == 1)).all()
 
