@@ -28,7 +28,7 @@ from benchmarks.timing import data_folder
 
 OURS, RELEASE = Path(__file__).parents[1], "5f33f38"
 SWEEP = "-m", "model.learning_rate=0.003,0.03", "model.weight_decay=0.003,0.01,0.03,0.1"
-PLAIN = "from hypo_torch.cli.main import main; sys.exit(main(sys.argv[1:]))"
+PLAIN = "import runpy; runpy.run_module('hypo_torch', run_name='__main__')"
 #: These print a last line of their own. They slow the command, so its own time comes from a plain run.
 IN_OPS = """
 import time

@@ -67,12 +67,12 @@ def test_a_notebooks_feature_is_cached_until_its_code_or_what_it_reads_changes(t
     first = train()
     cell(LOWEST, notebook)
     assert train() == first
-    assert first[0] == 8
+    assert first[0] == 1
     cell("def lowest(windows): return SIGN * windows.nanquantile(1.0, dim=-1)", notebook)
     entries, risks = train()
-    assert (entries, risks == first[1]) == (16, False)
+    assert (entries, risks == first[1]) == (2, False)
     cell("SIGN = 2", notebook)
-    assert train()[0] == 24
+    assert train()[0] == 3
 
 
 def test_a_users_model_and_task_train_and_come_back_from_the_saved_model(tmp_path):

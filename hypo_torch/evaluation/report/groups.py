@@ -33,7 +33,7 @@ def each(watch: Watch) -> str:
 
 def warning_meaning(watch: Watch) -> str:
     rates = ", ".join(f"{rate:g}" for rate in watch.rates)
-    return f"Warning score: the mean share of episodes caught at {rates} false alarms {each(watch)}."
+    return f"the mean share of episodes caught at {rates} false alarms {each(watch)}."
 
 
 def groups_of(metrics: Metrics) -> list[NamedGroup]:

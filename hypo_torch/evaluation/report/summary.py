@@ -9,9 +9,11 @@ from hypo_torch.evaluation.report.groups import groups_of, stored_watch, warning
 from hypo_torch.evaluation.report.tables import Table
 
 _SHOWN_RECORDS = 10
+# People search their logs for the word warning.
+_WARNING_SCORE = "Mean caught"
 _SCORES = {"auprc": "AUPRC", "accuracy": "Accuracy", "sensitivity": "Sens.", "specificity": "Spec."}
 # Where nearly every case is negative, accuracy says little and alarms say more.
-_ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "warning_score": "Warning score"}
+_ALARM_SCORES = {"auprc": "AUPRC", "brier": "Brier", "warning_score": _WARNING_SCORE}
 _ALARM_SCORES_OF_0_1 = {"auprc": "AUPRC", "brier": "Brier", "caught_at_2_per_day": "Caught at 2/day"}
 
 
@@ -76,8 +78,8 @@ def _gains(metrics: Mapping[str, Any]) -> Table:
     """What the model adds to the baseline, overall and in each of the task's groups."""
     title, scores = "By group. Fresh cases have no episode in the 6 hours before.", {"auroc": "AUROC"}
     if metrics["episodes"]:
-        title += f"\n{warning_meaning(stored_watch(metrics))}"
-        scores["warning_score"] = "Warning score"
+        title += f"\n{_WARNING_SCORE}: {warning_meaning(stored_watch(metrics))}"
+        scores["warning_score"] = _WARNING_SCORE
     groups = {"All cases": metrics} | {group.short_title: group.metrics for group in groups_of(metrics)}
     rows = [
         [name, score, own["model"][key], own["baseline"][key], _gain(own, key)]

@@ -46,7 +46,7 @@ def score_tables(metrics: Metrics) -> list[Table]:
     if groups:
         caption = "In brackets: 95% intervals. Each group counts its own cases, time and episodes."
         if metrics["episodes"]:
-            caption = f"{warning_meaning(stored_watch(metrics))} {caption}"
+            caption = f"Warning score: {warning_meaning(stored_watch(metrics))} {caption}"
         named = {"All cases": metrics} | {group.short_title: group.metrics for group in groups}
         tables.append(_side_by_side("At a glance", caption, named))
     how = f"Positive means “{metrics['classes'][1]}”. In brackets: 95% intervals, by bootstrap over subjects."

@@ -32,5 +32,5 @@ def test_surgery_speaks_of_hours_and_shows_its_zone_outlook_and_groups_of_patien
     assert tables["By sex"].rows[1] == ["M", "60\n1 subject(s)", "0", *["undefined"] * 6]
 
     summary = score_summary(metrics | {"stand_in": None, "simulated": False}, "")
-    assert ["Fresh", "Warning score", 1, 0, "+1.000 (+1.00 to +1.00)"] in summary[1].rows
+    assert ["Fresh", "Mean caught", 1, 0, "+1.000 (+1.00 to +1.00)"] in summary[1].rows
     assert "day" not in repr([tables, summary, curves(cases, metrics)])
