@@ -41,8 +41,13 @@ def test_the_table_fixes_the_split_and_is_no_record(hypo, tmp_path):
     folds = pd.read_csv(tmp_path / "run/predictions.csv", dtype=str).groupby("subject")["fold"].agg(set)
     assert folds.tolist() == [{"01"}] * 3 + [{"St Ann"}] * 3
 
-    data = {"subjects": PATIENTS.assign(fold=None), "treatments": root / "given.csv"}
+    assert list(hypo_torch.load_run(tmp_path / "run").metrics["subgroups"]["Sex"]) == ["F", "M"]
+    assert "under 82.5" in (tmp_path / "run/report.html").read_text()
+
+    data = {"subjects": PATIENTS.assign(fold=None, unit=[*"AABBB", None]), "treatments": root / "given.csv"}
     scored = hypo_torch.evaluate(tmp_path / "run", WARD, out=tmp_path / "scored", data=data, report=False)
+    units = scored.metrics["subgroups"]["unit"]
+    assert {name: own["subjects"] for name, own in units.items()} == {"A": 2, "B": 3, "unknown": 1}
     assert scored.metrics["labels_unknown_by_treatment"] == 12
 
 
@@ -108,7 +113,7 @@ def test_names_are_text_and_mimic_numbers_are_known():
         ([2018.0, 2019.0, None], {"2018": 1, "2019": 1, "unknown": 1}),
         ([0] * 40 + list(range(1, 11)), {"under 1": 40, "1 or more": 10}),
         (["60", "60", "> 89"], {"60": 2, "> 89": 1}),
-        ([True, False], {"True": 1, "False": 1}),
+        ([True, False], {"False": 1, "True": 1}),
         ([None, None], {"unknown": 2}),
         ([f"bed {i // 2}" for i in range(50)], None),
         (list("abcdefgh"), None),
@@ -116,7 +121,8 @@ def test_names_are_text_and_mimic_numbers_are_known():
 )
 def test_a_column_becomes_a_few_groups(cells, groups):
     found = as_groups(pd.Series(cells))
-    assert (found if found is None else found.value_counts().to_dict()) == groups
+    counts = None if found is None else found.cat.remove_unused_categories().value_counts(sort=False)
+    assert (None if counts is None else list(counts.items())) == (groups and list(groups.items()))
 
 
 @pytest.mark.parametrize(("task", "horizon_s"), [("ahe", 3600), ("regime", 3600), ("ioh", 900)])

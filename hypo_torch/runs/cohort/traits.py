@@ -19,6 +19,8 @@ PATIENTS_EACH = 5
 def as_groups(column: pd.Series) -> pd.Series | None:
     """Each patient's group, from cells indexed by patient; None if there would be too many groups.
 
+    The categories are in the order for a table: numbers rising, then text.
+
     >>> as_groups(pd.Series([31, 48, 52, 67, 70, 85, None])).tolist()
     ['under 52', 'under 52', '52 to under 67', '67 to under 70', '70 or more', '70 or more', 'unknown']
     """
@@ -33,7 +35,9 @@ def as_groups(column: pd.Series) -> pd.Series | None:
     group = groups.first().where(groups.nunique() == 1, SEVERAL)
     if group.nunique() > MOST_GROUPS or group.nunique() == patients > RANGES:
         return None
-    return group.reindex(column.index.unique(), fill_value=UNSTATED)
+    rising = dict.fromkeys(text[np.lexsort([text.astype(str), values])])
+    order = [*(name for name in rising if name not in (SEVERAL, UNSTATED)), SEVERAL, UNSTATED]
+    return group.reindex(column.index.unique(), fill_value=UNSTATED).astype(pd.CategoricalDtype(order))
 
 
 def _named(values: np.ndarray, patients: int) -> list[str]:
