@@ -16,16 +16,21 @@ from omegaconf import DictConfig
 from hypo_torch import progress
 from hypo_torch.cli.cache import show_cache
 from hypo_torch.cli.console import plain_warnings, show_table
-from hypo_torch.cli.sweep import SweepTable, ranked, run_job
+from hypo_torch.cli.helping import help_first
+from hypo_torch.cli.sweep import NotLeading, SweepTable, ranked, run_job
 from hypo_torch.config.commands import naming_machine_faults, run_command
 from hypo_torch.config.compose import CONF, own_hydra, resolved
 from hypo_torch.errors import HypoError
 from hypo_torch.parts.plugins import load_plugins
+from hypo_torch.runs.processes import Processes, join_processes
 
 #: Keys whose values are names, to be taken as typed even where Hydra's grammar would object.
 _TEXT_KEY = re.compile(
     r"out|run|cache|database|url|plot\.record|data\.(root|cases|subjects|treatments|admissions|(channels|columns)\.\w+)"
 )
+_WRITE_NO_RUN = ("download", "cache", "doctor")
+#: A process that fails stays this long to tell the others why. Those deep in their work find it gone.
+_FAREWELL_S = 30
 _MULTIRUN = ("-m", "--multirun")
 _ONLY_SHOW = ("--cfg", "--info")
 _FLAGS_WITH_PATH = ("--config-dir", "-cd", "--config-path", "-cp")
@@ -33,6 +38,16 @@ _SWEEP_TABLE = f"++hydra.callbacks.sweep_table._target_={SweepTable.__module__}.
 
 
 def launch(command: str, arguments: Sequence[str]) -> None:
+    # They meet before anything can be refused, so that all hear of it.
+    processes = Processes() if command in _WRITE_NO_RUN else join_processes()
+    with processes.together(_FAREWELL_S):
+        try:
+            _through_hydra(command, arguments)
+        except NotLeading:
+            help_first(partial(run_and_show, command))
+
+
+def _through_hydra(command: str, arguments: Sequence[str]) -> None:
     sweeping = any(argument in _MULTIRUN or argument.startswith("sweep=") for argument in arguments)
     if any(re.match(r"sweep=\w+,", argument) for argument in arguments):
         raise HypoError("Cannot sweep over sweeps.\nCombine them in brackets: 'sweep=[optuna,joblib]'.")
@@ -54,7 +69,7 @@ def launch(command: str, arguments: Sequence[str]) -> None:
         argv.insert(1, "-m")
     if "--help" in argv or "-h" in argv:
         argv.append("hydra/help=hypo")
-    elif command not in ("download", "cache", "doctor"):
+    elif command not in _WRITE_NO_RUN:
         argv.append(_SWEEP_TABLE)
     for failure in load_plugins():
         progress.say(f"Warning: {failure}")

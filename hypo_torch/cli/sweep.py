@@ -4,7 +4,7 @@ import json
 import logging
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -19,9 +19,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hypo_torch import progress
 from hypo_torch.cli import console
+from hypo_torch.cli.helping import Command, help_first, run_with_help
 from hypo_torch.errors import HypoError
 from hypo_torch.files import write_atomically
 from hypo_torch.parts.building import check_setting
+from hypo_torch.runs.holder import holding
+from hypo_torch.runs.processes import join_processes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,13 +38,30 @@ _OPTIMISM = "The best of many settings is an optimistic score. Confirm it on oth
 
 #: The folder of the sweep that this process leads. Hydra tells it only to a callback.
 _leading: list[Path] = []
+#: Keeps other jobs out of that folder until the table is written.
+_hold = ExitStack()
+
+
+class NotLeading(BaseException):
+    """Another process leads this sweep. Hydra would swallow an ``Exception`` from a callback."""
+
+
+class _Refused(BaseException):
+    """Carries a ``HypoError`` out of a callback."""
 
 
 class SweepTable(Callback):
     """Tells :func:`ranked` that a sweep has started, and where."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        _leading.append(Path(config.hydra.sweep.dir))
+        if join_processes().rank:
+            raise NotLeading
+        sweep = Path(config.hydra.sweep.dir)
+        try:
+            _hold.enter_context(holding(sweep, f"a sweep of hypo {config.command}"))
+        except HypoError as error:
+            raise _Refused(error) from error
+        _leading.append(sweep)
         # Launchers and sweepers log what the table says better.
         logging.disable(logging.ERROR)
 
@@ -51,8 +71,18 @@ def ranked() -> Iterator[None]:
     """If the block runs a sweep, end with its table, even if the launcher breaks down.
 
     Raises:
-        HypoError: After the table, if a job failed or the sweep stopped early.
+        HypoError: After the table, if a job failed or the sweep stopped early. Before any job, if another
+            holds the folder.
     """
+    try:
+        with _hold, _ending_with_table():
+            yield
+    except _Refused as refused:
+        raise refused.args[0] from None
+
+
+@contextmanager
+def _ending_with_table() -> Iterator[None]:
     breakdown = None
     try:
         yield
@@ -79,12 +109,23 @@ def ranked() -> Iterator[None]:
         raise HypoError("\n".join([*problems, remedy])) from breakdown
 
 
-def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any]) -> float | None:
+def run_job(command: Command, config: dict[str, Any]) -> float | None:
     """Run one job in its own folder, unless it has finished before.
 
     Returns:
         Its AUROC, for a sweeper. ``None`` if it has none, or failed: the cause is then in ``job.json``.
     """
+    if "submitit" not in HydraConfig.get().launcher.get("_target_", ""):
+        return _lead_job(command, config)
+    # With tasks_per_node or nodes, Slurm starts several processes for this one job.
+    with (processes := join_processes()).together():
+        if not processes.rank:
+            return _lead_job(command, config)
+        help_first(command)
+        return None
+
+
+def _lead_job(command: Command, config: dict[str, Any]) -> float | None:
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     config = config | {"out": str(folder)}
@@ -111,7 +152,7 @@ def run_job(command: Callable[[dict[str, Any]], object], config: dict[str, Any])
         record(_UNFINISHED)
         try:
             with _own_gpu(hydra.launcher, config, folder.parent):
-                command(config)
+                run_with_help(command, config)
         except Exception as error:  # Whatever went wrong, the other jobs go on.
             if not isinstance(error, HypoError):
                 write_atomically(folder / "traceback.txt", traceback.format_exc())

@@ -1,13 +1,16 @@
 """Run a command from its keys, for the command line and for Python alike."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hypo_torch.config.key_types import check_types
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.faults import device_fault, out_of_memory
 from hypo_torch.runs.cache.contents import cache_folder, in_use
+from hypo_torch.runs.holder import holding
+from hypo_torch.runs.processes import join_processes
 
 if TYPE_CHECKING:
     from hypo_torch.evaluation.report.tables import Table
@@ -24,10 +27,15 @@ def run_command(command: str, keys: Mapping[str, Any], *, distributed: bool = Fa
         from hypo_torch.config.download import download_settings
         from hypo_torch.runs.download import download
 
-        download(download_settings(keys))
+        settings = download_settings(keys)
+        with holding(settings.out, "hypo download"):
+            download(settings)
         return []
 
-    with naming_machine_faults(), in_use(cache_folder(keys["cache"])):
+    require(keys["out"], "out", "a folder")
+    only_helps = distributed and join_processes().rank > 0
+    held = nullcontext() if only_helps else holding(Path(str(keys["out"])).expanduser(), f"hypo {command}")
+    with naming_machine_faults(), held, in_use(cache_folder(keys["cache"])):
         return _run(command, keys, distributed)
 
 

@@ -104,7 +104,6 @@ def cohort_settings(data: Keys) -> CohortSettings:
 
 
 def _common(keys: Keys, distributed: bool) -> tuple[Output, Resources, CohortSettings]:
-    require(keys["out"], "out", "a folder")
     data = {key: called(own) if isinstance(own, pd.DataFrame) else own for key, own in keys["data"].items()}
     config_yaml = yaml.safe_dump({**keys, "data": data}, sort_keys=False, allow_unicode=True)
     device = choose_device(keys["device"])

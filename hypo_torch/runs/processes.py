@@ -1,37 +1,45 @@
 """The processes that torchrun or Slurm started for one command.
 
-They share work out, leave their results in the cache, and wait for each other. Nothing else passes between
-them, so gloo serves on any device and nothing is pickled.
+They share work out, leave their results in the cache, and wait for each other. Every wait is a round in which
+each says how it fares. So one that fails takes part in the others' next round, whichever that is, and all
+leave the work at the same point.
 """
 
 import heapq
-import logging
+import json
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import cache
-from typing import TypeVar
-
-import torch
+from functools import cache, partial
+from typing import Literal, NamedTuple, TypeVar
 
 from hypo_torch import progress
-from hypo_torch.errors import LostProcess, require
+from hypo_torch.errors import HypoError, LostProcess
+from hypo_torch.runs.meeting import find_place, gather, meet
 
 Item = TypeVar("Item")
 
-#: How long a process waits for a slow one. A dead one closes its connection, which is noticed at once.
-PATIENCE = timedelta(days=1)
+
+class _Word(NamedTuple):
+    state: Literal["waiting", "done", "failed"]
+    text: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Processes:
+    """``gather`` trades this process's text for those of all, by rank. A process on its own has none."""
+
     rank: int = 0
     size: int = 1
-    barrier: Callable[[], None] | None = None
+    gather: Callable[[str], list[str]] | None = None
+    _failure: str | None = None
+    _lost: bool = False
 
     def share(self, items: Sequence[Item], sizes: Sequence[float]) -> list[Item]:
         """This process's part. Each item, the largest first, goes to whoever has the least so far."""
+        self.wait()  # Hours of work must not start if one has already failed.
         loads, mine = [(0.0, rank) for rank in range(self.size)], []
         for index in sorted(range(len(items)), key=lambda index: -sizes[index]):
             load, rank = heapq.heappop(loads)
@@ -41,44 +49,71 @@ class Processes:
         return [items[index] for index in sorted(mine)]
 
     def wait(self) -> None:
+        """Return once all have come this far. Raises ``LostProcess`` if one has failed or died."""
+        self._round(_Word("waiting"))
+
+    def from_first(self, text: str = "") -> str:
+        """The first process's text. It is empty if that process has come to the end of `together`."""
+        return self._round(_Word("waiting", text))[0].text
+
+    @contextmanager
+    def together(self, farewell_s: float | None = None) -> Iterator[None]:
+        """A block that all leave at once. If one fails in it, the others raise its reason.
+
+        Args:
+            farewell_s: How long one that fails waits to be heard. With a limit, no later block can follow.
+        """
         try:
-            if self.barrier:
-                self.barrier()
-        except RuntimeError as error:
+            yield
+            while any(word.state != "done" for word in self._round(_Word("done"))):
+                pass
+        except Exception as error:
+            self._report(error, farewell_s)
+            raise
+        finally:
+            self._failure = None
+
+    def _report(self, error: Exception, farewell_s: float | None) -> None:
+        reason = str(error) if isinstance(error, HypoError) else f"{type(error).__name__}: {error}"
+
+        def tell() -> None:
+            with suppress(LostProcess):
+                self._round(_Word("failed", reason))
+
+        if self.gather:
+            telling = threading.Thread(target=tell, daemon=True)
+            telling.start()
+            telling.join(farewell_s)
+
+    def _round(self, own: _Word) -> list[_Word]:
+        if not self.gather:
+            return [own]
+        if self._lost:
             raise LostProcess(
                 f"Process {self.rank} of {self.size} lost the others: one has died or cannot be reached.\n"
                 "See its log, then run the same command again. Finished work is in the cache."
-            ) from error
+            )
+        if self._failure:  # The others have left the block, and will come to no further round in it.
+            raise LostProcess(self._failure)
+        try:
+            words = [_Word(*json.loads(text)) for text in self.gather(json.dumps(own))]
+        except RuntimeError:
+            self._lost = True
+            return self._round(own)
+        for rank, word in enumerate(words):
+            if word.state == "failed":
+                self._failure = f"Process {rank} of {self.size} failed: {word.text}"
+                raise LostProcess(self._failure)
+        return words
 
 
 @cache
 def join_processes() -> Processes:
     """Meet the other processes, if there are any. Only the first one speaks."""
-    by_torchrun = "RANK" in os.environ and "MASTER_ADDR" in os.environ
-    # Slurm sets the step's count only under srun, which is what starts several processes.
-    size = int(os.environ.get("WORLD_SIZE" if by_torchrun else "SLURM_STEP_NUM_TASKS", "1"))
-    if size == 1:
+    place = find_place(os.environ)
+    if place is None:
         return Processes()
-
-    from lightning.fabric import Fabric
-    from lightning.fabric.plugins.environments import SLURMEnvironment, TorchElasticEnvironment
-    from lightning.fabric.strategies import DDPStrategy
-
-    for name in ("lightning.fabric", "lightning.pytorch"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    os.environ.setdefault("LOCAL_RANK", "0")
-    nodes = 1 if by_torchrun else int(os.environ.get("SLURM_NNODES", "1"))
-    require(by_torchrun or "SLURM_NTASKS_PER_NODE" in os.environ, "A Slurm job", "given --ntasks-per-node")
-    fabric = Fabric(
-        accelerator="cpu",
-        devices=size // nodes,
-        num_nodes=nodes,
-        strategy=DDPStrategy(process_group_backend="gloo", timeout=PATIENCE),
-        plugins=[TorchElasticEnvironment() if by_torchrun else SLURMEnvironment(auto_requeue=False)],
-    )
-    fabric.launch()
-    if torch.cuda.is_available():
-        torch.cuda.set_device(fabric.local_rank % torch.cuda.device_count())
-    if fabric.global_rank:
+    group = meet(place)
+    if place.rank:
         progress.mute()
-    return Processes(fabric.global_rank, size, fabric.barrier)
+    return Processes(place.rank, place.size, partial(gather, group))

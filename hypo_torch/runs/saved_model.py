@@ -19,7 +19,6 @@ def open_model(run: str, task: Part | None, out: Path, resources: Resources) -> 
     model_path, out = Path(run).expanduser().resolve(), out.resolve()
     if run not in SHIPPED and model_path.is_relative_to(out) and is_finished(out):
         raise HypoError(f"{out}: out is the model's own run, which would be lost.\nChoose another out.")
-    resources.processes()  # Joining them picks this process's GPU.
     return load_model(run, resources.device, task)
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.records.simulator import simulate_cohort
 from hypo_torch.records.wfdb.record import WfdbWaveforms
 from hypo_torch.runs.cache import cases
+from hypo_torch.runs.holder import holding
 from hypo_torch.runs.processes import Processes
 
 HYPO = [sys.executable, "-m", "hypo_torch"]
@@ -132,6 +134,7 @@ def test_another_model_reuses_the_features_and_baselines_and_damaged_entries_are
 def test_a_killed_extraction_goes_on_from_what_was_finished(hypo, records, tmp_path, reads):
     command = ("extract", f"data.root={records}", *places(tmp_path, "killed"))
     assert finish([start([sys.executable, "-c", DYING, "stays", "3", *command])])[0][1] == -signal.SIGKILL
+    assert (tmp_path / "killed/.holder").exists()
     hypo(*command)
     assert len(reads) == 1
     hypo(*command[:2], *places(tmp_path, "unbroken"))
@@ -208,23 +211,34 @@ def test_shares_hold_every_record_once_and_are_even(sizes, processes):
     assert max(loads) - min(loads) <= max(sizes, default=0) * (1 + 1e-9)
 
 
-def test_two_nodes_under_torchrun_equal_one_process(hypo, ward, tmp_path):
-    meeting = ["--nnodes=2", "--nproc-per-node=1", "--master-addr=127.0.0.1", f"--master-port={free_port()}"]
-    command = ["-m", "hypo_torch", *training(ward), *places(tmp_path, "two")]
+def test_a_search_on_two_nodes_by_the_docs_torchrun_line_equals_one_process(hypo, ward, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/clusters.md").read_text().replace("\\\n", " ")
+    [line] = re.findall(r"^torchrun (.* -m hypo_torch) train", page, re.M)
+    for theirs, ours in {"per-node=4": "per-node=1", "node0": "127.0.0.1", "29500": free_port()}.items():
+        assert theirs in line
+        line = line.replace(theirs, ours)
+    # The third trial is proposed from the scores of the first two.
+    trials = [f"hydra.sweeper.{key}" for key in ("n_trials=3", "n_jobs=1", "sampler.n_startup_trials=2")]
+    search = (*training(ward), "sweep=optuna", *trials)
+    torchrun = [sys.executable, "-m", "torch.distributed.run"]
     nodes = [
-        start([sys.executable, "-m", "torch.distributed.run", *meeting, f"--node-rank={node}", *command])
-        for node in range(2)
+        start([*torchrun, *line.replace("$NODE", node).split(), *search, *places(tmp_path, "two")])
+        for node in "01"
     ]
     (first, status), (second, other_status) = finish(nodes)
     assert (status, other_status) == (0, 0), first + second
-    assert ("in 2 processes" in first, "AUROC" in second) == (True, False)
-    hypo(*training(ward), *places(tmp_path, "one"))
-    assert results(tmp_path / "two") == results(tmp_path / "one")
+    assert ("in 2 processes" in first, "auroc" in first, "auroc" in second) == (True, True, False)
+    hypo(*search, *places(tmp_path, "one"))
+    for name in ("sweep.csv", "optimization_results.yaml"):
+        assert (tmp_path / "two" / name).read_text() == (tmp_path / "one" / name).read_text()
+    for job in "012":
+        two, one = results(tmp_path / "two" / job), results(tmp_path / "one" / job)
+        assert two | {Path("job.json"): None} == one | {Path("job.json"): None}  # It names the cache.
 
 
-def test_two_slurm_tasks_with_one_record_equal_one_process(hypo, records, tmp_path):
-    job = {"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "SLURM_NNODES": "2", "SLURM_LOCALID": "0"}
-    job |= {"SLURM_NTASKS_PER_NODE": "1", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+def test_a_slurm_step_of_two_tasks_in_an_allocation_of_twelve_equals_one_process(hypo, records, tmp_path):
+    job = {"SLURM_NTASKS": "12", "SLURM_NNODES": "3", "SLURM_NTASKS_PER_NODE": "4", "SLURM_LOCALID": "0"}
+    job |= {"SLURM_STEP_NUM_TASKS": "2", "SLURM_STEP_NODELIST": "127.0.0.[1-2]", "MASTER_PORT": free_port()}
     command = ("extract", f"data.root={records / 'sim000'}")
     tasks = [
         start([*HYPO, *command, *places(tmp_path, "two")], **job, SLURM_PROCID=n, SLURM_NODEID=n)
@@ -247,6 +261,16 @@ def test_when_a_worker_dies_the_job_says_so_and_ends(records, tmp_path):
     assert status == 1
     assert "lost the others: one has died" in printed
     assert not (tmp_path / "run/run.json").exists()
+
+
+def test_a_process_that_is_refused_at_its_start_tells_the_other_why(tmp_path):
+    processes = {"WORLD_SIZE": "2", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": free_port()}
+    sweep = [*HYPO, "train", "-m", "seed=0,1", *places(tmp_path, "run")]
+    with holding(tmp_path / "run", "an earlier job"):
+        ended = finish([start(sweep, **processes, RANK=rank) for rank in "01"])
+    assert [status for _, status in ended] == [1, 1]
+    assert f"Process 0 of 2 failed: {tmp_path / 'run'}: is in use by an earlier job" in ended[1][0]
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("fault", [WriteError, LostProcess])
