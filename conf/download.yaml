@@ -17,6 +17,7 @@ headers_only: false  # Fetch no signals, so that a cohort can be chosen first.
 
 checksums: true  # Check each file against the database's SHA256SUMS.txt, which can be large.
 recheck: false   # Check finished files against it too, and fetch those that differ.
+connections: 8   # Files fetched at once. Fewer are, after status 429 or a time-out.
 timeout_s: 30    # How long the server may stay silent.
 retries: 5       # Further tries of a file that gets no further.
 backoff_s: 1     # The first wait before a retry. It doubles each time, up to a minute.

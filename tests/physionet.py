@@ -61,7 +61,7 @@ class Handler(BaseHTTPRequestHandler):
         if fault == "login":
             self.answer(302, b"", Location="login.html")
         elif isinstance(fault, int) or content is None:
-            self.answer(fault or 404, b"Sorry")
+            self.answer(fault or 404, b"Sorry", **({"Retry_After": server.pause_s} if fault == 429 else {}))
         elif name == "login.html":
             self.answer(200, content, Content_Type="text/html")
         elif not first or server.ignores_range:
@@ -93,12 +93,17 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
+class Server(ThreadingHTTPServer):
+    request_queue_size = 64  # Python's 5 would hold up some of 8 connections for a second.
+
+
 @contextmanager
-def serve():
+def serve(handler=Handler):
     """`faults[path]` lists what befalls the next requests; `asked` logs each path and first byte."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with Server(("127.0.0.1", 0), handler) as server:
         server.files, server.faults, server.asked = database(), defaultdict(list), []
         server.ignores_range, server.closing = False, threading.Event()
+        server.pause_s = 0
         server.url = f"http://127.0.0.1:{server.server_port}/files"
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         try:

@@ -24,6 +24,8 @@ def download_settings(keys: Mapping[str, Any]) -> DownloadSettings:
     require(type(timeout_s) in (int, float) and 0 < timeout_s < math.inf, "timeout_s", "a number above 0")
     require(type(retries) is int and 0 <= retries <= 1000, "retries", "a whole number from 0 to 1000")
     require(type(backoff_s) in (int, float) and backoff_s >= 0, "backoff_s", "a number from 0")
+    connections = keys["connections"]
+    require(type(connections) is int and 1 <= connections <= 64, "connections", "a whole number from 1 to 64")
 
     database, url = str(keys["database"]).rstrip("/"), str(keys["url"])
     require("/" in database and is_plain(database), "database", "a name and version, such as mitdb/1.0.0")
@@ -40,6 +42,7 @@ def download_settings(keys: Mapping[str, Any]) -> DownloadSettings:
         timeout_s=timeout_s,
         retries=retries,
         backoff_s=backoff_s,
+        connections=connections,
     )
 
 

@@ -1,4 +1,5 @@
 import errno
+import threading
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -10,9 +11,9 @@ from hypo_torch.config.commands import run_command
 from hypo_torch.config.compose import CONF
 from hypo_torch.errors import HypoError
 from hypo_torch.records.discover import find_records
-from hypo_torch.records.download import transfer
+from hypo_torch.records.download.traffic import Traffic
 from hypo_torch.records.settings import ReadSettings
-from tests.physionet import DATABASE, FIRST, FOURTH, FRAMES, SAMPLES, SECOND, SIGNAL, serve
+from tests.physionet import DATABASE, FIRST, FOURTH, FRAMES, SAMPLES, SECOND, SIGNAL, Handler, serve
 
 DEFAULTS = OmegaConf.load(CONF / "download.yaml")
 PART = "p00/p000020/.3000020_0001.dat.part"
@@ -113,9 +114,59 @@ def test_headers_only(download, server, out):
     assert set(held(out)) == {name for name in server.files if name.endswith((".hea", "RECORDS", ".txt"))}
 
 
+@pytest.mark.parametrize("as_segments", [False, True])
+def test_eight_files_come_at_once(download, server, out, monkeypatch, as_segments):
+    names, all_eight, answer = [f"s{n}" for n in range(16)], threading.Barrier(8, timeout=60), Handler.answer
+    server.files = {f"{name}.hea": f"{name} 1 125 1\n{name}.dat 16\n".encode() for name in names}
+    server.files |= {f"{name}.dat": b"ab" for name in names} | {"RECORDS": "\n".join(names).encode()}
+    if as_segments:
+        segments = "".join(f"{name} 1\n" for name in names)
+        server.files |= {"RECORDS": b"whole", "whole.hea": f"whole/16 1 125 16\n{segments}".encode()}
+
+    def answer_in_eights(self, *arguments, **headers):
+        if self.path.endswith(".dat"):
+            all_eight.wait()
+        answer(self, *arguments, **headers)
+
+    monkeypatch.setattr(Handler, "answer", answer_in_eights)
+    download("retries=0", "timeout_s=90")
+    assert held(out) == server.files
+
+
+def test_a_429_halves_the_connections_and_costs_no_try_until_one_is_left(download, server, monkeypatch):
+    waits = []
+    monkeypatch.setattr(Traffic, "pause", lambda _, seconds: waits.append(seconds))
+    server.faults[SIGNAL], server.pause_s = [429] * 4, 7
+    printed = download("retries=0", fails=True)
+    assert waits == [7, 7, 7]
+    assert "8 connections were cut to 1" in printed
+    assert f"{SIGNAL}: the server answers 429" in printed
+
+
+def test_a_file_that_records_share_is_fetched_once(download, server, out):
+    server.files = {f"{name}.hea": f"{name} 1 125 9\nshared.dat 16\n".encode() for name in "abcdefgh"}
+    server.files |= {"RECORDS": "\n".join("abcdefgh").encode(), "shared.dat": SAMPLES.tobytes()}
+    download()
+    assert held(out) == server.files
+    assert [name for name, _ in server.asked].count("shared.dat") == 1
+
+
+def test_an_entry_that_ends_in_edf_is_the_file(download, server, out):
+    server.files = {
+        "RECORDS": b"a/one.edf\nTWO.EDF\n",
+        "a/one.edf": b"1",
+        "a/one.edf.qrs": b"",
+        "TWO.EDF": b"2",
+    }
+    assert "headers_only fetches none" in download("headers_only=true")
+    assert set(held(out)) == {"RECORDS"}
+    assert "2 of 2 records" in download("annotators=qrs")
+    assert held(out) == server.files
+
+
 def test_stalls_and_drops_are_resumed_while_they_get_further(download, server, out):
     server.faults[SIGNAL] = ["drop", "stall", "drop"]
-    download("limit=1", "retries=1", "timeout_s=0.5")
+    assert "8 connections were cut" in download("limit=1", "retries=1", "timeout_s=0.5")
     assert (out / SIGNAL).read_bytes() == SAMPLES.tobytes()
     assert len(starts(server)) == 4
     assert (np.diff(starts(server)) > 0).all()
@@ -123,9 +174,9 @@ def test_stalls_and_drops_are_resumed_while_they_get_further(download, server, o
 
 def test_waits_double_and_the_next_run_goes_on(download, server, out, monkeypatch):
     waits = []
-    monkeypatch.setattr(transfer.time, "sleep", waits.append)
+    monkeypatch.setattr(Traffic, "pause", lambda _, seconds: waits.append(seconds))
     server.faults[SIGNAL] = ["drop", 500, 429, 503]
-    printed = download("retries=3", "backoff_s=20", fails=True)
+    printed = download("retries=3", "backoff_s=20", "connections=1", fails=True)
     assert waits == [20, 40, 60]
     assert f"Failed: {FIRST}\n  {server.url}/{DATABASE}/{SIGNAL}: the server answers 503" in printed
     assert "2 of 3 records" in printed
@@ -221,8 +272,9 @@ def test_a_full_disk_stops_everything(download, out, monkeypatch):
         return real_open(path, *arguments, **keywords)
 
     monkeypatch.setattr(Path, "open", open_unless_signal)
-    assert "No space left" in download(fails=True)
-    assert stays(out) == [FIRST]
+    printed = download(fails=True)
+    assert "No space left" in printed
+    assert "Failed:" not in printed
 
 
 def test_a_folder_holds_one_database(download):
@@ -232,7 +284,16 @@ def test_a_folder_holds_one_database(download):
 
 
 @pytest.mark.parametrize(
-    "key", ["database=mitdb", "database=../a", "limit=0", "subjects=bob", "annotators=../a", "timeout_s=0"]
+    "key",
+    [
+        "database=mitdb",
+        "database=../a",
+        "limit=0",
+        "subjects=bob",
+        "annotators=../a",
+        "timeout_s=0",
+        "connections=0",
+    ],
 )
 def test_bad_settings_are_refused_before_any_request(download, server, key):
     assert f"{key.split('=')[0]} must be" in download(key, fails=True)

@@ -2,19 +2,21 @@
 
 import re
 from collections import defaultdict
+from functools import lru_cache
 from pathlib import Path
 
+#: Enough for every record that is under way at one time.
+_FOLDERS_KEPT = 64
 _LINE = re.compile(rb"([0-9a-fA-F]{64}) [ *]?(?:\./)?(.*/)?([^/\r\n]+)")
 
 
 class Checksums:
-    """The list can have millions of lines, so memory holds only where each folder's lie, and one folder."""
+    """The list can have millions of lines, so memory holds where each folder's lie, and a few folders."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._spans: dict[bytes, list[list[int]]] = defaultdict(list)
-        self._folder: bytes | None = None
-        self._digests: dict[bytes, bytes] = {}
+        self._digests = lru_cache(_FOLDERS_KEPT)(self._read)
         with path.open("rb") as file:
             offset = 0
             for line in file:
@@ -28,13 +30,12 @@ class Checksums:
     def of(self, name: str) -> str | None:
         """The SHA-256 of a path in the database; None if it is not listed."""
         parent, slash, file = name.encode().rpartition(b"/")
-        if parent + slash != self._folder:
-            self._load(parent + slash)
-        return self._digests.get(file, b"").decode().lower() or None
+        return self._digests(parent + slash).get(file, b"").decode().lower() or None
 
-    def _load(self, folder: bytes) -> None:
-        self._folder, self._digests = folder, {}
+    def _read(self, folder: bytes) -> dict[bytes, bytes]:
+        digests: dict[bytes, bytes] = {}
         with self._path.open("rb") as file:
             for start, stop in self._spans.get(folder, ()):
                 file.seek(start)
-                self._digests |= {name: digest for digest, _, name in _LINE.findall(file.read(stop - start))}
+                digests |= {name: digest for digest, _, name in _LINE.findall(file.read(stop - start))}
+        return digests

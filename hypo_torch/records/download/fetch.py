@@ -2,7 +2,9 @@
 
 import posixpath
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from hypo_torch.errors import HypoError, WriteError
@@ -15,6 +17,11 @@ from hypo_torch.records.wfdb.header import Header, read_header
 _NOTHING = "~"
 
 
+def is_edf(record: str) -> bool:
+    """Such an entry of ``RECORDS`` is the file itself, header and signals in one."""
+    return record.lower().endswith(".edf")
+
+
 @dataclass
 class Outcome:
     """What a record lacks. Absent annotators are no failure: few records have every one."""
@@ -25,7 +32,13 @@ class Outcome:
 
 @dataclass(frozen=True)
 class RecordFetcher:
+    """A record can have hundreds of segments, so ``pool`` fetches them side by side.
+
+    It must not be the pool that calls `fetch`, whose threads would all wait for each other.
+    """
+
     mirror: Mirror
+    pool: Executor
     annotators: Sequence[str] = ()
     headers_only: bool = False
     track: Track = silently
@@ -34,9 +47,12 @@ class RecordFetcher:
         """Fetch a record with its numerics. Past a missing or damaged file, the others are still fetched."""
         outcome = Outcome()
         try:
-            if header := self._header(record, outcome):
-                self._contents(record, header, outcome)
-            self._numerics(record, outcome)
+            if not is_edf(record):
+                if header := self._header(record, outcome):
+                    self._contents(record, header, outcome)
+                self._numerics(record, outcome)
+            elif not self.headers_only:
+                self._file(record, outcome)
             self._annotations(record, outcome)
         except UnavailableError as error:
             outcome.problems.append(str(error))
@@ -44,17 +60,21 @@ class RecordFetcher:
 
     def _contents(self, record: str, header: Header, outcome: Outcome) -> None:
         folder, name = posixpath.split(record)
-        self._signals(folder, header, outcome)
+        list(self.pool.map(partial(self._file, outcome=outcome), self._signal_files(folder, header)))
         segments = dict.fromkeys(segment for segment, _ in header.segments if segment != _NOTHING)
-        for segment in self.track(segments, name, len(segments)):
-            if segment_header := self._header(posixpath.join(folder, segment), outcome):
-                self._signals(folder, segment_header, outcome)
+        fetched = self.pool.map(partial(self._segment, folder, outcome=outcome), segments)
+        list(self.track(fetched, name, len(segments)))
 
-    def _signals(self, folder: str, header: Header, outcome: Outcome) -> None:
+    def _segment(self, folder: str, segment: str, outcome: Outcome) -> None:
+        if header := self._header(posixpath.join(folder, segment), outcome):
+            for file in self._signal_files(folder, header):
+                self._file(file, outcome)
+
+    def _signal_files(self, folder: str, header: Header) -> list[str]:
         if self.headers_only or header.path.stem.endswith("_layout"):
-            return
-        for file in dict.fromkeys(signal.file for signal in header.signals if signal.file != _NOTHING):
-            self._file(posixpath.join(folder, file), outcome)
+            return []
+        files = dict.fromkeys(signal.file for signal in header.signals if signal.file != _NOTHING)
+        return [posixpath.join(folder, file) for file in files]
 
     def _numerics(self, record: str, outcome: Outcome) -> None:
         name = f"{record}n"

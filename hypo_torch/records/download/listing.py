@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import islice
 
 from hypo_torch.errors import HypoError, WriteError
@@ -48,7 +50,7 @@ class Choice:
 
 
 def choose_records(
-    mirror: Mirror, choice: Choice, track: Track = silently
+    mirror: Mirror, choice: Choice, pool: Executor, track: Track = silently
 ) -> tuple[list[str], dict[str, str]]:
     """The chosen records' paths in listed order, and the reason for each folder or wish that gave none."""
     failures: dict[str, str] = {}
@@ -56,7 +58,7 @@ def choose_records(
     if choice.patterns and all("/" in name and not _WILDCARD.search(name) for name in choice.patterns):
         found = _chosen(list(choice.patterns), choice)
     else:
-        found = _walk(mirror, choice, _top_list(mirror), failures, track)
+        found = _Walk(mirror, choice, pool, failures).records(_top_list(mirror), track)
     records = list(islice(_unique(found), choice.limit))
     if len(records) != choice.limit:
         failures |= _unmet(choice, records)
@@ -77,20 +79,32 @@ def _read_list(mirror: Mirror, folder: str) -> list[str]:
     return [folder + line.strip().removeprefix("./") for line in lines if line.strip()]
 
 
-def _walk(
-    mirror: Mirror, choice: Choice, entries: list[str], failures: dict[str, str], track: Track, depth: int = 1
-) -> Iterator[str]:
-    yield from _chosen([entry for entry in entries if not entry.endswith("/")], choice)
-    folders = [entry for entry in entries if entry.endswith("/") and choice.enters(entry)]
-    for folder in track(folders, "Listing folders", len(folders)) if folders else ():
+@dataclass(frozen=True)
+class _Walk:
+    mirror: Mirror
+    choice: Choice
+    pool: Executor
+    failures: dict[str, str]
+
+    def records(self, entries: list[str], track: Track = silently, depth: int = 1) -> Iterator[str]:
+        yield from _chosen([entry for entry in entries if not entry.endswith("/")], self.choice)
+        folders = [entry for entry in entries if entry.endswith("/") and self.choice.enters(entry)]
+        read = partial(self._entries, depth=depth)
+        # Under a limit, a list that is read ahead may never be needed.
+        lists = map(read, folders) if self.choice.limit else self.pool.map(read, folders)
+        for inner in track(lists, "Listing folders", len(folders)) if folders else ():
+            yield from self.records(inner, depth=depth + 1)
+
+    def _entries(self, folder: str, depth: int) -> list[str]:
         try:
             if depth == _MAX_LIST_DEPTH:
                 raise HypoError(f"{folder}: refused, as its lists are nested {depth} deep.")
-            yield from _walk(mirror, choice, _read_list(mirror, folder), failures, silently, depth + 1)
+            return _read_list(self.mirror, folder)
         except WriteError:
             raise
         except HypoError as error:
-            failures[folder] = str(error)
+            self.failures[folder] = str(error)
+            return []
 
 
 def _chosen(records: list[str], choice: Choice) -> Iterator[str]:

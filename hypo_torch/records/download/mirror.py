@@ -2,7 +2,9 @@
 
 import json
 import os
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -29,7 +31,7 @@ def is_plain(name: str) -> bool:
 
 
 class Mirror:
-    """Fetches files by their path in the database. A file gets its name only once it is whole.
+    """Fetches files by their path in the database, for any thread. A file gets its name once it is whole.
 
     Attributes:
         recheck: Compare finished files with their checksums, instead of trusting them.
@@ -43,6 +45,8 @@ class Mirror:
         self._folder = Path(os.path.realpath(folder))
         self._marker = json.dumps({"format_version": FORMAT_VERSION, "database": database}).encode()
         self._checksums: Checksums | None = None
+        self._busy: set[str] = set()
+        self._changed = threading.Condition()
         marker = self._folder / _MARKER
         # Files of the same name from another database would pass for finished.
         if marker.is_file() and marker.read_bytes() != self._marker:
@@ -59,6 +63,23 @@ class Mirror:
 
     def get(self, name: str) -> Path:
         """The finished local file, fetched if need be."""
+        with self._alone_with(name):
+            return self._get(name)
+
+    @contextmanager
+    def _alone_with(self, name: str) -> Iterator[None]:
+        """Records can share a file, and two threads must not write one part."""
+        with self._changed:
+            self._changed.wait_for(lambda: name not in self._busy)
+            self._busy.add(name)
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._busy.remove(name)
+                self._changed.notify_all()
+
+    def _get(self, name: str) -> Path:
         if not is_plain(name):
             raise HypoError(f"{name!r}: refused, as it is no plain path inside the database.")
         path = self._folder / name
@@ -80,5 +101,6 @@ class Mirror:
                 f"{path}: cannot be written: {error.strerror or error}.\n"
                 "Free some space or choose another folder, then run the same command again."
             ) from error
-        self.fetched_files += 1
+        with self._changed:
+            self.fetched_files += 1
         return path

@@ -1,19 +1,21 @@
-"""One file over HTTP, through stalls and dropped connections."""
+"""Files over HTTP, through stalls and dropped connections."""
 
 import hashlib
 import re
-import time
-from dataclasses import dataclass, field
+import threading
 from http import HTTPStatus
 from pathlib import Path
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.download.traffic import Traffic
 
 _CHUNK_BYTES = 1 << 16
 _LONGEST_WAIT_S = 60.0
+_STALLS = (requests.Timeout, urllib3.exceptions.TimeoutError)
 _CONTENT_RANGE = re.compile(r"bytes (?:(?P<first>\d+)-\d+|\*)/(?P<size>\d+)")
 
 
@@ -33,9 +35,16 @@ class _DamagedError(_RetryError):
     """The bytes that came are not the file's."""
 
 
-@dataclass
+class _TooManyError(_RetryError):
+    """The server asks for fewer requests, and perhaps for a pause."""
+
+    def __init__(self, pause_s: float) -> None:
+        super().__init__("the server answers 429")
+        self.pause_s = pause_s
+
+
 class Client:
-    """Fetches files over one connection.
+    """Fetches files for any number of threads, over as many connections as ``traffic`` allows.
 
     Attributes:
         timeout_s: How long the server may stay silent.
@@ -43,31 +52,47 @@ class Client:
         backoff_s: The wait before the first retry. It doubles with each, up to a minute.
     """
 
-    timeout_s: float
-    retries: int
-    backoff_s: float
-    received_bytes: int = 0
-    session: requests.Session = field(default_factory=requests.Session)
+    def __init__(self, traffic: Traffic, timeout_s: float, retries: int, backoff_s: float) -> None:
+        self.traffic, self.timeout_s, self.retries, self.backoff_s = traffic, timeout_s, retries, backoff_s
+        self.received_bytes = 0
+        self._counting = threading.Lock()
+        self.session = requests.Session()
+        for scheme in ("http://", "https://"):
+            self.session.mount(scheme, HTTPAdapter(pool_maxsize=traffic.most))
 
     def fetch(self, url: str, part: Path, sha256: str | None) -> None:
         """Make ``part`` the whole file, going on from what it holds. Errors of the disk pass through."""
         failures, furthest = 0, _size(part)
         while True:
-            try:
-                self._receive(url, part)
-                if sha256 and sha256_of(part) != sha256:
-                    raise _DamagedError("its checksum is not the one in SHA256SUMS.txt")
-                return
-            except (_RetryError, requests.RequestException, urllib3.exceptions.HTTPError) as error:
-                if isinstance(error, _DamagedError):
-                    part.unlink(missing_ok=True)
-                if _size(part) > furthest:
-                    failures, furthest = 0, _size(part)
-                if failures >= self.retries:
-                    kind = HypoError if isinstance(error, _DamagedError) else UnavailableError
-                    raise kind(f"{url}: {_cause(error)}.\nRun the same command again later.") from error
-            time.sleep(min(self.backoff_s * 2**failures, _LONGEST_WAIT_S))
-            failures += 1
+            with self.traffic.turn() as limit:
+                error = self._try(url, part, sha256)
+                if error is None:
+                    self.traffic.went_well()
+                    return
+                if overloaded := isinstance(error, (_TooManyError, *_STALLS)):
+                    self.traffic.overloaded(limit)
+            if _size(part) > furthest:
+                failures, furthest = 0, _size(part)
+            # While we can still ask for less, an overload may be our own doing, and costs the file no try.
+            counts = not (overloaded and limit > 1)
+            if counts and failures >= self.retries:
+                kind = HypoError if isinstance(error, _DamagedError) else UnavailableError
+                raise kind(f"{url}: {_cause(error)}.\nRun the same command again later.") from error
+            asked_s = error.pause_s if isinstance(error, _TooManyError) else 0
+            self.traffic.pause(min(max(self.backoff_s * 2**failures, asked_s), _LONGEST_WAIT_S))
+            failures += counts
+
+    def _try(self, url: str, part: Path, sha256: str | None) -> Exception | None:
+        """What went wrong, if another try may mend it."""
+        try:
+            self._receive(url, part)
+            if sha256 and sha256_of(part) != sha256:
+                raise _DamagedError("its checksum is not the one in SHA256SUMS.txt")
+        except (_RetryError, requests.RequestException, urllib3.exceptions.HTTPError) as error:
+            if isinstance(error, _DamagedError):
+                part.unlink(missing_ok=True)
+            return error
+        return None
 
     def _receive(self, url: str, part: Path) -> None:
         held = _size(part)
@@ -81,7 +106,9 @@ class Client:
                 with part.open("ab" if first else "wb") as file:
                     for chunk in response.raw.stream(_CHUNK_BYTES, decode_content=False):
                         file.write(chunk)
-                        self.received_bytes += len(chunk)
+                        with self._counting:
+                            self.received_bytes += len(chunk)
+                        self.traffic.check()
         if size is not None and _size(part) != size:
             kind = _DamagedError if _size(part) > size else _RetryError
             raise kind(f"{_size(part)} bytes came instead of {size}")
@@ -104,7 +131,10 @@ def _check_status(url: str, response: requests.Response) -> None:
     _ = response.content  # Unread, it would cost us the connection.
     if status in (404, 410):
         raise NotFoundError(f"{url}: not on the server.")
-    if status >= 500 or status in (408, 429):
+    if status == 429:
+        pause_s = response.headers.get("Retry-After", "")
+        raise _TooManyError(float(pause_s) if pause_s.isdecimal() else 0)
+    if status >= 500 or status == 408:
         raise _RetryError(f"the server answers {status}")
     if status in (401, 403) or wants_login:
         raise UnavailableError(
@@ -128,7 +158,7 @@ def _extent(response: requests.Response, held: int) -> tuple[int, int | None]:
 def _cause(error: Exception) -> str:
     if isinstance(error, _RetryError):
         return str(error)
-    if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
+    if isinstance(error, _STALLS):
         return "the server stalls"
     if isinstance(error, requests.exceptions.SSLError):
         return "no secure connection can be made"
