@@ -104,7 +104,7 @@ def gather(group: "ProcessGroupGloo", text: str) -> list[str]:
     def from_all(numbers: list[int]) -> list[list[int]]:
         own = torch.tensor(numbers, device="cpu")
         everyones = [torch.empty_like(own) for _ in range(group.size())]
-        group.allgather([everyones], [own]).wait()
+        group.allgather([everyones], [own]).wait()  # type: ignore[attr-defined]
         return [each.tolist() for each in everyones]
 
     content = text.encode()
