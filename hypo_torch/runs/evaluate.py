@@ -75,7 +75,8 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
     warn_of_mismatches(model, table, cohort.simulated)
     if seen:
         progress.say(
-            f"Warning: {seen} of these subjects have the name of a training subject. They flatter it."
+            f"Warning: {seen} of these subjects have the name of a training subject. "
+            "If they are the same patients, they flatter it."
         )
     return score_summary(metrics, f"scored with {settings.run}")
 

@@ -59,7 +59,10 @@ class Report:
         if stand_in := metrics.get("stand_in"):
             warnings.append(f"Stand-in labels, not the task's true outcome: {stand_in}")
         if seen := metrics.get("subjects_seen_in_training"):
-            warnings.append(f"{seen} of these subjects have the name of a training subject. They flatter it.")
+            warnings.append(
+                f"{seen} of these subjects have the name of a training subject. "
+                "If they are the same patients, they flatter it."
+            )
         return warnings
 
     def html(self) -> str:
