@@ -210,7 +210,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
                 rows = validate_data(self, to_host(X), reset=False, **self._input_rules)
             except ValueError as error:
                 raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
-            X = torch.tensor(np.ascontiguousarray(rows))
+            X = torch.tensor(np.ascontiguousarray(rows), device="cpu")
         return torch.cat([self._decide(b.to(device).double()) for b in X.detach().split(self._block_rows)])
 
     def _needs_no_check(self, X: Any) -> bool:
