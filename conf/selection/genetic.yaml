@@ -7,4 +7,4 @@ population: 100
 generations: 200
 elite: 0.3  # The share kept from the last generation,
 crossover: 0.65  # and the share bred from it. The rest are new.
-patience: 40  # Stop after this many generations with no gain.
+patience: 40  # Stop after this many generations with no higher accuracy, nor the same from fewer columns.

@@ -12,7 +12,13 @@ from hypo_torch.models.selection.trials import Trials, ranking
 class GeneticSelector(Selector):
     """Breed subsets of columns. A chromosome has a gene for each column, and a last for its grid point.
 
-    The search ends early at an accuracy of 1. `Selector` describes the other settings and the results.
+    The operators and their shares are the paper's. Two rules of ours keep them from stalling:
+
+    - Random chromosomes come in all sizes, most of them small. With half of many correlated columns each,
+      all would have nearly the same kernel and the same accuracy, and there would be nothing to climb.
+    - A child that is not new gains or loses a column. Crossover alone soon breeds only copies of the elite.
+
+    `Selector` describes the other settings and the results.
 
     Args:
         population: Chromosomes in a generation.
@@ -20,7 +26,8 @@ class GeneticSelector(Selector):
         elite: The share of each generation that is the best of the last.
         crossover: The share bred by single-point crossover, from parents drawn in proportion to their
             accuracy. The rest are new and random.
-        patience: Stop after this many generations with no gain in accuracy.
+        patience: Stop after this many generations with no gain: a higher accuracy, or the same from fewer
+            columns.
     """
 
     def __init__(
@@ -62,21 +69,28 @@ class GeneticSelector(Selector):
         chromosomes = _random(self.population, trials, rng)
         last_gain = 0
         for generation in progress(range(self.generations), self.generations):
-            before = trials.best.accuracy
+            before = trials.best
             fitness = _fitness(chromosomes, trials, known)
-            if trials.best.accuracy > before:
+            if trials.best is not before:
                 last_gain = generation
-            if trials.best.accuracy == 1 or generation - last_gain >= self.patience:
+            unbeatable = trials.best.accuracy == 1 and trials.best.mask.sum() == 1
+            if unbeatable or generation - last_gain >= self.patience:
                 break
             elite = chromosomes[ranking(fitness, chromosomes[:, :-1])[: round(self.elite * self.population)]]
             places = self.population - len(elite)
             children = _cross(chromosomes, fitness, min(round(self.crossover * self.population), places), rng)
+            stale = np.array([key in known for key in _keys(children)], bool)
+            children[stale] = _mutate(children[stale], rng)
             chromosomes = np.concatenate([elite, children, _random(places - len(children), trials, rng)])
+
+
+def _keys(chromosomes: np.ndarray) -> list[bytes]:
+    return [np.packbits(genes[:-1]).tobytes() + genes[-1].tobytes() for genes in chromosomes]
 
 
 def _fitness(chromosomes: np.ndarray, trials: Trials, known: dict[bytes, float]) -> np.ndarray:
     """Return each chromosome's accuracy, scoring only those not yet in ``known``."""
-    keys = [np.packbits(genes[:-1]).tobytes() + genes[-1].tobytes() for genes in chromosomes]
+    keys = _keys(chromosomes)
     fresh = {key: index for index, key in enumerate(keys) if key not in known}
     if fresh:
         batch = chromosomes[list(fresh.values())]
@@ -85,8 +99,10 @@ def _fitness(chromosomes: np.ndarray, trials: Trials, known: dict[bytes, float])
 
 
 def _random(count: int, trials: Trials, rng: np.random.Generator) -> np.ndarray:
-    alleles = np.append(np.full(trials.columns, 2), trials.points)
-    return _never_empty(rng.integers(0, alleles, (count, len(alleles))), rng)
+    """Return chromosomes whose expected sizes are even in logarithm, from one column to half of them."""
+    share = (trials.columns / 2) ** rng.random((count, 1)) / trials.columns
+    columns = rng.random((count, trials.columns)) < share
+    return _never_empty(np.column_stack([columns, rng.integers(trials.points, size=count)]), rng)
 
 
 def _cross(chromosomes: np.ndarray, fitness: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -96,6 +112,14 @@ def _cross(chromosomes: np.ndarray, fitness: np.ndarray, count: int, rng: np.ran
     length = chromosomes.shape[1]
     cuts = rng.integers(1, length, (count, 1))
     return _never_empty(np.where(np.arange(length) < cuts, parents[0], parents[1]), rng)
+
+
+def _mutate(chromosomes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add a column to each or drop one, in place. The odds are even, however few columns it has."""
+    columns = chromosomes[:, :-1]
+    eligible = columns == rng.integers(2, size=(len(columns), 1))
+    columns[np.arange(len(columns)), (eligible + rng.random(columns.shape)).argmax(1)] ^= 1
+    return _never_empty(chromosomes, rng)
 
 
 def _never_empty(chromosomes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
