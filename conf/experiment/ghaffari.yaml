@@ -13,3 +13,5 @@ trainer: {shuffles: 3, shifts_mmhg: []}
 data: {simulated: {listed: true}}
 comparisons:
   detection: {whole_record: true}
+  printed:  # The inputs of Figure 6 that the paper had: it lacked weight.
+    selection: {name: fixed, columns: [ppf_hr, ppf_sbp, ppf_dbp, age, gender]}

@@ -13,3 +13,9 @@ data: {simulated: {listed: true}}
 comparisons:
   event1: {groups: [H1, C1]}
   event2: {groups: [H2, C2]}
+  event1_printed:
+    groups: [H1, C1]
+    selection: {name: fixed, columns: [map_median_120min, map_mad_120min]}
+  event2_printed:
+    groups: [H2, C2]
+    selection: {name: fixed, columns: [map_median_120min, map_mad_120min, map_slope_30min]}

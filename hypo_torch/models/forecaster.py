@@ -101,7 +101,9 @@ class Forecaster:
             "classes": list(self.builder.task.classes),
         }
         preparation = self.learner and self.learner.preparation
-        if preparation and len(preparation.kept) < len(self.columns):
+        if self.learner and (fixed := self.settings.fixed):
+            summary["selected_columns"] = list(fixed.columns)
+        elif preparation and len(preparation.kept) < len(self.columns):
             summary["selected_columns"] = [self.columns[index] for index in preparation.kept]
         return summary
 

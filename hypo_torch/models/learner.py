@@ -12,6 +12,7 @@ from torch import Tensor
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.estimator import Classifier
 from hypo_torch.models.preparation import Preparation
+from hypo_torch.models.selection import FixedColumns
 from hypo_torch.models.settings import ModelSettings
 
 Value = TypeVar("Value")
@@ -19,16 +20,21 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Learner:
-    """A classifier, with the preparation of its columns unless it takes them raw."""
+    """A classifier, with the preparation of its columns unless it takes them raw.
+
+    One that takes them raw gets the ``fixed`` columns, or else all.
+    """
 
     preparation: Preparation | None
     classifier: Classifier
+    fixed: FixedColumns | None = None
 
     def inputs(self, table: CaseTable) -> Tensor | pd.DataFrame:
         """What the classifier takes for these cases."""
         if self.preparation:
             return self.preparation(np.asarray(table.values), self.classifier.device)
-        return pd.DataFrame(np.asarray(table.values), columns=list(table.columns))
+        raw = pd.DataFrame(np.asarray(table.values), columns=list(table.columns))
+        return raw.loc[:, self.fixed.support(table.columns)] if self.fixed else raw
 
     def results(self, table: CaseTable, threshold: float) -> dict[str, np.ndarray]:
         inputs, classes = self.inputs(table), self.classifier.classes_
@@ -52,7 +58,7 @@ class Learner:
     def from_state(cls, state: Mapping[str, Tensor], settings: ModelSettings, device: str) -> Self:
         classifier = settings.new_classifier(device).load_state(under("classifier.", state))
         arrays = {name: tensor.numpy() for name, tensor in under("preparation.", state).items()}
-        return cls(None if classifier.takes_raw else Preparation(**arrays), classifier)
+        return cls(None if classifier.takes_raw else Preparation(**arrays), classifier, settings.fixed)
 
 
 def under(prefix: str, named: Mapping[str, Value]) -> dict[str, Value]:

@@ -17,6 +17,7 @@ from hypo_torch.models.mlp import MLP
 from hypo_torch.models.networks.lessons import Lessons
 from hypo_torch.models.networks.session import Session
 from hypo_torch.models.preparation import Preparation, side_by_side
+from hypo_torch.models.selection import FixedColumns
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.models.svm import SVM
 from hypo_torch.models.training_set import Taught, TrainingSet
@@ -57,7 +58,10 @@ def choose(
     taught = Taught.of(training.table)
     rows = np.flatnonzero(training.within_memory(taught, device, settings.seed).rows)
     values, choice = taught.values[rows], Choice(scaling)
-    if (selector := settings.new_selector(device)) is not None:
+    selector = settings.new_selector(device)
+    if isinstance(selector, FixedColumns):
+        choice = Choice(scaling.keeping(selector.support(training.table.columns)))
+    elif selector is not None:
         selector.fit(
             scaling(values, "cpu"),
             taught.label[rows],
@@ -83,7 +87,7 @@ def learn_alone(training: TrainingSet, choice: Choice, settings: ModelSettings, 
     table, classifier, taught = training.table, settings.new_classifier(device), Taught.of(training.table)
     if isinstance(classifier, SVM) and classifier.kernel == choice.tuned.get("kernel"):
         classifier.set_params(**choice.tuned)
-    learner = Learner(None if classifier.takes_raw else choice.preparation, classifier)
+    learner = Learner(None if classifier.takes_raw else choice.preparation, classifier, settings.fixed)
     held = training.within_memory(taught, device, settings.seed)
     rows, real = np.flatnonzero(held.taught_rows), slice(int(held.rows.sum()))
     inputs = learner.inputs(replace(table, values=taught.values[rows]))

@@ -13,7 +13,7 @@ from hypo_torch.features import FEATURE_SETS
 from hypo_torch.features.case_builder import CaseBuilder
 from hypo_torch.models import CLASSIFIERS
 from hypo_torch.models.estimator import Classifier
-from hypo_torch.models.selection import SELECTORS, Selector
+from hypo_torch.models.selection import SELECTORS, FixedColumns, Selector
 from hypo_torch.parts.building import Part, check_setting, construct
 from hypo_torch.tasks import TASKS
 from hypo_torch.tasks.watch import Watch, watch_of
@@ -98,6 +98,14 @@ class ModelSettings:
         """False when the model is the baseline itself."""
         return self.model.name != "baseline"
 
+    @property
+    def fixed(self) -> FixedColumns | None:
+        """The selection, if it names its columns."""
+        if self.selection.name != "fixed":
+            return None
+        # Under an experiment, the settings of the search that it replaces are still there.
+        return construct(FixedColumns, "selection", {"columns": self.selection.settings.get("columns", ())})
+
     def new_builder(self) -> CaseBuilder:
         sets = {part.name: part.build(FEATURE_SETS, f"features.{part.name}") for part in self.features}
         require(sets, "features", f"one or more of {', '.join(FEATURE_SETS)}")
@@ -110,7 +118,7 @@ class ModelSettings:
         classifier.seed = self.model.settings.get("seed", self.seed)
         return classifier
 
-    def new_selector(self, device: str) -> Selector | None:
-        if self.selection.name == "none":
-            return None
+    def new_selector(self, device: str) -> Selector | FixedColumns | None:
+        if self.selection.name in ("none", "fixed"):
+            return self.fixed
         return self.selection.build(SELECTORS, "selection", device=device, seed=self.seed)

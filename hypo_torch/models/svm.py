@@ -108,7 +108,7 @@ class SVM(Classifier):
             self._solve(solver)
             tensors = {"coefficients": solver.coefficients[:pairs]}
         elif len(x) <= self._max_exact(x.device):
-            x, gamma = x.double(), self._gamma(x)
+            x, gamma = x.double(), self.gamma_for(x)
             solver = SMO(rbf_kernel(x, x, gamma), signs, box, tol=self.tol)
             self._solve(solver)
             self.n_iter_ = int(solver.steps.max())
@@ -116,7 +116,7 @@ class SVM(Classifier):
             tensors = {"centres": x[support], "coefficients": solver.coefficients[:pairs, support]}
             tensors["gamma"] = box.new_tensor(gamma)
         else:
-            gamma = self._gamma(x)
+            gamma = self.gamma_for(x)
             rows, stands_for = self._affordable_rows(weights)
             self.cases_used_ = len(rows)
             centres, basis, features = self._nystrom_map(x[rows], gamma)
@@ -145,7 +145,8 @@ class SVM(Classifier):
             x = rbf_kernel(x, self.tensors_["centres"], self.tensors_["gamma"].item())
         return self._vote(x @ self.tensors_["coefficients"].T + self.tensors_["intercepts"])
 
-    def _gamma(self, x: Tensor) -> float:
+    def gamma_for(self, x: Tensor) -> float:
+        """The number that ``gamma`` stands for on these rows."""
         if self.gamma != "scale":
             return float(self.gamma)
         return 1 / (x.shape[1] * x.var(correction=0).item() or 1)

@@ -9,18 +9,28 @@ QUICK = ("data.simulated.patients=12", "trainer.folds=2", "trainer.shuffles=1")
 SHORT_SEARCH = ("selection.generations=2", "features.janghorbani_chaos.max_dim=4")
 
 
+def without(*comparisons):
+    """Those that run the same code as another are not worth their time."""
+    return tuple(f"comparisons.{name}=null" for name in comparisons)
+
+
 @pytest.mark.parametrize(
     ("name", "keys", "files", "baseline"),
     [
-        ("jousset", (), [], "MAP baseline"),
-        ("janghorbani", SHORT_SEARCH, ["comparisons/chaotic/model/model.json"], "MAP baseline"),
+        ("jousset", without("event1", "event2"), ["comparisons/event2_printed/metrics.json"], "MAP baseline"),
+        (
+            "janghorbani",
+            (*SHORT_SEARCH, *without("statistical", "statistical_printed", "chaotic_printed")),
+            ["comparisons/chaotic/model/model.json", "comparisons/both_printed/metrics.json"],
+            "MAP baseline",
+        ),
         (
             "ghaffari",
-            (),
+            without("printed"),
             ["comparisons/shock_risk/shock_risk_map.png", "comparisons/detection/metrics.json"],
             "MAP baseline",
         ),
-        ("jalali", (), [], "MAP baseline"),
+        ("jalali", without("printed"), [], "MAP baseline"),
         ("moridani", (), ["paired_tests.csv", "comparisons/svm/predictions.csv"], "best single feature"),
     ],
 )

@@ -38,6 +38,7 @@ class FuzzyScorer(Classifier):
         rules: Of the ANFIS model of normal heart rate; also its number of bells on each input.
         steps: The number of Adam steps that move those bells.
         rows: The number of time steps that it draws from the healthy cases.
+        thresholds: ``"fitted"``, or ``"published"`` for the paper's three. The circle's is always fitted.
         folds: The number of inner folds.
         class_weight: ``"balanced"`` gives each class the same say in the thresholds.
         device: ``"cpu"`` or ``"cuda"``.
@@ -45,6 +46,7 @@ class FuzzyScorer(Classifier):
     """
 
     takes_raw = True
+    thresholds = "fitted"  # For a pickle of release 0.1, which has no such setting.
 
     def __init__(
         self,
@@ -52,6 +54,7 @@ class FuzzyScorer(Classifier):
         rules: int = 2,
         steps: int = 20,
         rows: int = 2048,
+        thresholds: str = "fitted",
         folds: int = 5,
         class_weight: str | dict | None = "balanced",
         device: str = "cpu",
@@ -60,6 +63,7 @@ class FuzzyScorer(Classifier):
         self.rules = rules
         self.steps = steps
         self.rows = rows
+        self.thresholds = thresholds
         self.folds = folds
         self.class_weight = class_weight
         self.device = device
@@ -86,6 +90,7 @@ class FuzzyScorer(Classifier):
 
     def _check_settings(self) -> None:
         self._require_whole(rules=1, steps=1, rows=100, folds=2, seed=0)
+        self._require("thresholds", self.thresholds in ("fitted", "published"), "'fitted' or 'published'")
 
     def _fit(
         self, x: Tensor, labels: Tensor, weights: Tensor, groups: np.ndarray
@@ -115,6 +120,9 @@ class FuzzyScorer(Classifier):
             values[scorer, fold == left_out, -1] = estimation_error(model, series[fold == left_out])
 
         threshold, width = _fit_memberships(values.where(seen[..., None], torch.nan), labels, weights)
+        if self.thresholds == "published":
+            # The circle comes first, and the paper prints nothing for it.
+            threshold[..., 1:], width[..., 1:] = values.new_tensor(list(PUBLISHED.values()))[1:].T
         held_out = _decision(memberships(values, threshold, width))
         final = models.member(int(model_of[-1, -1]))._asdict()
         tensors = final | {"threshold": threshold[-1, 0], "width": width[-1, 0]}
@@ -137,7 +145,8 @@ class FuzzyScorer(Classifier):
         def take(names: list[str], feature_set: str) -> Tensor:
             if missing := [name for name in names if name not in position]:
                 raise HypoError(
-                    f"FuzzyScorer finds no column named {missing[0]}. Add the feature set {feature_set}."
+                    f"FuzzyScorer finds no column named {missing[0]}. Add the feature set {feature_set}. "
+                    "A fixed selection must name the column too."
                 )
             return x[:, [position[name] for name in names]]
 

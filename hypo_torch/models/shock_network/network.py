@@ -168,7 +168,10 @@ class ShockNetwork(Classifier):
                 if missing[0] in VITALS
                 else "Add the demographics feature set with these columns, or take them out of model.points"
             )
-            raise HypoError(f"The shock network needs columns named {', '.join(missing)}.\n{remedy}.")
+            raise HypoError(
+                f"The shock network needs columns named {', '.join(missing)}.\n{remedy}. "
+                "A fixed selection must name them too."
+            )
         return [given.index(name) for name in names]
 
     def _risk_and_margin(self, vitals: Tensor) -> tuple[Tensor, Tensor]:

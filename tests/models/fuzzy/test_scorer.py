@@ -50,6 +50,12 @@ def scorer():
     return FuzzyScorer().fit(*cohort())
 
 
+def test_published_thresholds_are_the_papers_and_only_the_circles_is_fitted():
+    circle, *others = FuzzyScorer(thresholds="published", **QUICK).fit(*cohort()).tensors_["threshold"]
+    assert others == pytest.approx([15, 0.021, 0.25])
+    assert 20 < circle < 35  # The means of the two classes.
+
+
 def test_the_papers_sums_give_its_categories_and_those_its_table_7():
     letter = dict(zip(CATEGORIES, "HRP", strict=True))
     ours = np.vectorize(letter.get)(categorise(TABLES[..., 1:4].astype(float)))

@@ -69,6 +69,22 @@ def test_on_noise_the_searched_score_is_high_and_the_nested_one_at_chance():
     assert np.mean(nested) == pytest.approx(0.5, abs=0.11)
 
 
+@pytest.mark.parametrize(("sources", "seed"), [(145, 0), (6, 1), (6, 2)])
+def test_genetic_search_climbs_on_noise_even_where_the_columns_are_alike(sources, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(40, sources)) @ rng.normal(size=(sources, 145)) + rng.normal(0, 0.5, (40, 145))
+    # Always saying "no" scores 0.65, and so does nearly every subset of half the columns.
+    search = GeneticSelector(generations=40, seed=seed).fit(x / x.std(0), np.arange(40) < 14)
+    assert search.best_score_ >= 0.85
+
+
+def test_genetic_search_finds_three_planted_columns_among_145_and_no_other():
+    x, columns = noise(40, 145)[0], [7, 70, 140]
+    y = x[:, columns].sum(1) > 0
+    x[:, columns] += np.where(y, 0.3, -0.3)[:, None]
+    assert GeneticSelector().fit(x, y).get_support(indices=True).tolist() == columns
+
+
 def test_other_cases_of_a_group_do_not_help():
     x, y = (values.repeat(3, 0) for values in noise(16, 3))
     search = ExhaustiveSelector(C=[100], gamma=[30])
@@ -157,7 +173,7 @@ def test_unusable_groups_are_refused(groups):
         ForwardSelector().fit(*noise(10, 3), groups=groups)
 
 
-@pytest.mark.parametrize("name", SELECTORS)
+@pytest.mark.parametrize("name", sorted(SELECTORS.keys() - {"fixed"}))
 def test_each_config_holds_the_defaults(name):
     config = yaml.safe_load((Path(__file__).parents[3] / f"conf/selection/{name}.yaml").read_text())
     settings = {key: tuple(value) if isinstance(value, list) else value for key, value in config.items()}

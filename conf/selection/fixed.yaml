@@ -1,0 +1,2 @@
+name: fixed
+columns: []  # Exactly these, by the names that the feature sets give them.
