@@ -1,8 +1,9 @@
 """Run the five papers on $HYPO_DATA, and rewrite the table in docs/results.md.
 
-    python -m benchmarks.papers [FOLDER]
+    python -m benchmarks.papers [FOLDER [KEY=VALUE ...]]
 
-Runs that have finished in FOLDER (runs/papers) are not repeated.
+Runs that have finished in FOLDER (runs/papers) are not repeated. The keys, such as ``cache=PATH``, go to
+every run.
 """
 
 import json
@@ -29,22 +30,46 @@ DATA = {
     "moridani": ("sddb", "events.csv", ["stand_in=fibrillation on a Holter for death in an ICU"]),
 }
 
+#: Each entry to the Challenge: the comparison whose model makes it, its test set and its rule.
+JOUSSET_TESTS = {
+    "event1": ("event1", "test-set-a", "decision=event1"),
+    "event1_printed": ("event1_printed", "test-set-a", "decision=event1"),
+    "event2": ("event2", "test-set-b", "decision=event2"),
+    "event2_printed": ("event2_printed", "test-set-b", "decision=event2"),
+    "event2_as_printed": ("event2_printed", "test-set-b", "decision.positives=16"),
+}
+
+SEARCHED = "The same, our search"
 #: A row's title, its folder within the runs, and what the paper reports for it.
 ROWS = [
-    ("Jousset, all training cases", "jousset", ""),
-    ("Jousset, event 1, training cases", "jousset/comparisons/event1", "29/30"),
-    ("Jousset, event 2, training cases", "jousset/comparisons/event2", "22/30"),
-    ("Jousset, event 1, test set A", "jousset-event1", "10/10"),
-    ("Jousset, event 2, test set B", "jousset-event2", "30/40"),
-    ("Janghorbani, statistical", "janghorbani/comparisons/statistical", "87.5%"),
-    ("Janghorbani, chaotic", "janghorbani/comparisons/chaotic", "85%"),
-    ("Janghorbani, both", "janghorbani", "95%"),
+    ("Jousset, all training cases, our search", "jousset", ""),
+    ("Jousset, event 1, training cases, its columns", "jousset/comparisons/event1_printed", "29/30"),
+    (SEARCHED, "jousset/comparisons/event1", ""),
+    ("Jousset, event 2, training cases, its columns", "jousset/comparisons/event2_printed", "22/30"),
+    (SEARCHED, "jousset/comparisons/event2", ""),
+    ("Jousset, event 1, test set A, its columns", "jousset-event1_printed", "10/10"),
+    (SEARCHED, "jousset-event1", ""),
+    ("Jousset, event 2, test set B, its columns and its 16 positives", "jousset-event2_as_printed", "30/40"),
+    ("Jousset, event 2, test set B, its columns, 10 to 16 positives", "jousset-event2_printed", ""),
+    (SEARCHED, "jousset-event2", ""),
+    ("Janghorbani, statistical, its columns", "janghorbani/comparisons/statistical_printed", "87.5%"),
+    (SEARCHED, "janghorbani/comparisons/statistical", ""),
+    ("Janghorbani, chaotic, its columns", "janghorbani/comparisons/chaotic_printed", "85%"),
+    (SEARCHED, "janghorbani/comparisons/chaotic", ""),
+    ("Janghorbani, both, its columns", "janghorbani/comparisons/both_printed", "95%"),
+    (SEARCHED, "janghorbani", ""),
     ("Ghaffari, detection (whole record), 3 classes", "ghaffari/comparisons/detection", "Se 92%, P+ 93%"),
     ("Ghaffari, prediction (before T0), 3 classes", "ghaffari", ""),
+    ("The same, on its printed inputs alone", "ghaffari/comparisons/printed", ""),
     ("Ghaffari, shock-risk network, 3 classes", "ghaffari/comparisons/shock_risk", ""),
-    ("Jalali, **stand-in** (C1 against H)", "jalali", "Se 86%, PPA 94.8%"),
-    ("Moridani, MLP, **stand-in** (`sddb`)", "moridani", "99.3%"),
-    ("Moridani, SVM, **stand-in** (`sddb`)", "moridani/comparisons/svm", ""),
+    (
+        "Jalali, **stand-in** (C1 against H), its thresholds",
+        "jalali/comparisons/printed",
+        "Se 86%, PPA 94.8%",
+    ),
+    ("The same, thresholds fitted", "jalali", ""),
+    ("Moridani, MLP, **stand-in** (`sddb`)", "moridani", "93.4%"),
+    ("Moridani, SVM, **stand-in** (`sddb`)", "moridani/comparisons/svm", "99.3%"),
 ]
 HEADER = (
     "Method",
@@ -95,12 +120,12 @@ def row(title: str, metrics: dict[str, Any], published: str) -> list[str]:
     ]
 
 
-def main(runs: Path) -> None:
+def main(runs: Path, shared: list[str]) -> None:
     for name, (data, cases, keys) in DATA.items():
-        run(runs / name, "train", data, cases, f"experiment={name}", *keys)
-    for event, test_set in (("event1", "a"), ("event2", "b")):
-        keys = [f"run={runs / 'jousset/comparisons' / event}", f"decision={event}"]
-        run(runs / f"jousset-{event}", "evaluate", f"cinc2009/test-set-{test_set}", "cases.csv", *keys)
+        run(runs / name, "train", data, cases, f"experiment={name}", *keys, *shared)
+    for name, (comparison, test_set, decision) in JOUSSET_TESTS.items():
+        keys = [f"run={runs / 'jousset/comparisons' / comparison}", decision, *shared]
+        run(runs / f"jousset-{name}", "evaluate", f"cinc2009/{test_set}", "cases.csv", *keys)
     rows = [
         row(title, json.loads((runs / folder / "metrics.json").read_text()), published)
         for title, folder, published in ROWS
@@ -113,4 +138,4 @@ def main(runs: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/papers"))
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/papers"), sys.argv[2:])
