@@ -5,6 +5,8 @@ Only short texts pass, so gloo serves on any device and nothing is pickled.
 
 import os
 import re
+import socket
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 
 #: How long a process waits for the others to start, unless ``HYPO_MEETING_S`` says otherwise.
 MEETING_S = 300
+#: How long it waits for an answer to one try of the first process's address.
+_KNOCK_S = 10
 #: How long it later waits for a slow one. A dead one closes its connection, which is noticed at once.
 PATIENCE = timedelta(days=1)
 
@@ -77,13 +81,15 @@ def meet(place: Place) -> "ProcessGroupGloo":
     os.environ.update(MASTER_ADDR=place.host, MASTER_PORT=str(place.port))
     attempt = os.environ.get("TORCHELASTIC_RESTART_COUNT", "0")
     try:
+        if place.rank:
+            _wait_for_first(place, int(wait_s))
         store, _, _ = next(rendezvous("env://", place.rank, place.size, timeout=soon))
         # A group has one time limit for connecting and for all later waits, so a hasty one goes first.
         for name, limit in (("roll call", soon), ("work", PATIENCE)):
             own_keys = PrefixStore(f"hypo/{attempt}/{name}", store)
             group = ProcessGroupGloo(own_keys, place.rank, place.size, limit)
             gather(group, "")
-    except RuntimeError as error:
+    except (RuntimeError, OSError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise LostProcess(
             f"Process {place.rank} of {place.size} did not meet the others at {place.host}:{place.port} "
@@ -95,6 +101,19 @@ def meet(place: Place) -> "ProcessGroupGloo":
     if torch.cuda.is_available():
         torch.cuda.set_device(place.rank_on_node % torch.cuda.device_count())
     return group
+
+
+def _wait_for_first(place: Place, wait_s: int) -> None:
+    """Left to torch, this wait would take over twice its limit, and print pages of C++ frames."""
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            socket.create_connection((place.host, place.port), _KNOCK_S).close()
+            return
+        except OSError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
 
 
 def gather(group: "ProcessGroupGloo", text: str) -> list[str]:

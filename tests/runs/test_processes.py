@@ -44,14 +44,15 @@ def test_torchrun_counts_inside_a_step():
     assert find_place(ALLOCATION | STEP | torchrun) == Place(5, 8, 1, "a", 29500)
 
 
-def test_one_that_never_comes_is_not_waited_for(monkeypatch):
+@pytest.mark.parametrize("rank", [0, 1])
+def test_one_that_never_comes_is_not_waited_for(monkeypatch, rank):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         host, port = probe.getsockname()
     for name, value in {"HYPO_MEETING_S": "1", "MASTER_ADDR": host, "MASTER_PORT": str(port)}.items():
         monkeypatch.setenv(name, value)
     with pytest.raises(LostProcess, match=f"did not meet the others at {host}:{port} within 1 s"):
-        meet(Place(0, 2, 0, host, port))
+        meet(Place(rank, 2, 0, host, port))
 
 
 @pytest.mark.parametrize("waits_before_failing", [0, 1, 2])
