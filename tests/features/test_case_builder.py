@@ -153,7 +153,7 @@ class Failing(Bedside):
 
 def test_a_want_of_memory_is_retried_smaller_and_no_fault_of_the_device_is_blamed_on_a_stay():
     def tables(*failure):
-        return builder_of(bedside=Failing((), 60, *failure)).tables(STAYS, None, "cpu")
+        return builder_of(bedside=Failing((), 60, 60, *failure)).tables(STAYS, None, "cpu")
 
     full = torch.OutOfMemoryError("CUDA out of memory.")
     assert_same(tables(full, 1)[0], tables(None, 3)[0])

@@ -70,7 +70,7 @@ def test_a_want_of_memory_is_not_cached(hypo, extract, tmp_path, monkeypatch, ow
 def test_a_fault_while_a_model_loads_is_no_damage(ward, monkeypatch, text, said):
     monkeypatch.setattr(Classifier, "_calibrate", raising(text))
     with pytest.raises(hypo_torch.HypoError, match=said):
-        hypo_torch.predict(ward)
+        hypo_torch.predict(ward, "pretrained-0.1")
 
 
 def test_a_sweep_names_the_fault_of_each_job(hypo, extract, tmp_path, monkeypatch):
