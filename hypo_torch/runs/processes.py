@@ -5,6 +5,7 @@ each says how it fares. So one that fails takes part in the others' next round, 
 leave the work at the same point.
 """
 
+import atexit
 import heapq
 import json
 import os
@@ -116,4 +117,7 @@ def join_processes() -> Processes:
     group = meet(place)
     if place.rank:
         progress.mute()
-    return Processes(place.rank, place.size, partial(gather, group))
+    processes = Processes(place.rank, place.size, partial(gather, group))
+    # Dropping the group joins its threads. One still at work while Python shuts down would abort the process.
+    atexit.register(setattr, processes, "gather", None)
+    return processes

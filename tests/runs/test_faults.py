@@ -40,6 +40,23 @@ def dying(self, key, entry):
 Cache.store = dying
 sys.exit(main(sys.argv[3:]))
 """
+#: For each port, two processes meet and end at once, while the threads of gloo get the CPU last.
+HASTY = """
+import os, pathlib, sys, torch
+from hypo_torch.runs.processes import join_processes
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+for port in sys.argv[1:]:
+    for rank in "01":
+        if not os.fork():
+            os.environ.update(RANK=rank, WORLD_SIZE="2", MASTER_ADDR="127.0.0.1", MASTER_PORT=port)
+            processes = join_processes()
+            for thread in pathlib.Path("/proc/self/task").iterdir():
+                if "pt_gloo" in (thread / "comm").read_text():
+                    os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
+            processes.wait()
+            sys.exit(7)
+    print("ended", os.wait()[1] >> 8, os.wait()[1] >> 8, flush=True)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -271,6 +288,12 @@ def test_a_process_that_is_refused_at_its_start_tells_the_other_why(tmp_path):
     assert [status for _, status in ended] == [1, 1]
     assert f"Process 0 of 2 failed: {tmp_path / 'run'}: is in use by an earlier job" in ended[1][0]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It sets the priority of threads.")
+def test_processes_that_end_just_after_a_round_keep_their_status():
+    [(printed, _)] = finish([start([sys.executable, "-c", HASTY, *(free_port() for _ in range(4))])])
+    assert printed.count("ended 7 7") == 4, printed
 
 
 @pytest.mark.parametrize("fault", [WriteError, LostProcess])
