@@ -16,9 +16,9 @@ from rich.console import Console
 from rich.table import Table
 from wfdb.processing import xqrs_detect
 
+from benchmarks.beat_scores import BeatScore, gross, score_beats
 from benchmarks.timing import best_time, best_times, data_folder, peak_bytes
 from hypo_torch.beats.qrs.hilbert import detect_qrs
-from hypo_torch.beats.scoring import BeatScore, gross, score_beats
 from hypo_torch.ops.hilbert import fast_size
 
 Detector = Callable[[np.ndarray, float], np.ndarray]

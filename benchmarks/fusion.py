@@ -11,8 +11,8 @@ import wfdb
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks.beat_scores import BeatScore, gross, score_2014, score_beats
 from benchmarks.timing import data_folder
-from hypo_torch.beats.scoring import BeatScore, gross, score_2014, score_beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.beats.streaming.extraction import extract_beats
 from hypo_torch.records.discover import find_records

@@ -13,7 +13,8 @@ import wfdb
 
 from benchmarks.table import Row
 from benchmarks.timing import best_time, best_times, data_folder
-from hypo_torch.ops.pairs import approximate_entropy, correlation_sums, sample_entropy, use_reference
+from hypo_torch.ops.dispatch import use_reference
+from hypo_torch.ops.pairs import approximate_entropy, correlation_sums, sample_entropy
 
 DELAY, MAX_DIM = 5, 15
 RADII_MMHG = np.geomspace(1.5, 60, 24)

@@ -12,9 +12,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks.beat_scores import BeatScore, gross, score_beats
 from benchmarks.timing import best_times, data_folder
 from hypo_torch.beats.pulses.detector import Pulses, detect_pulses, detect_pulses_mht
-from hypo_torch.beats.scoring import BeatScore, gross, score_beats
 
 DETECTORS: dict[str, Callable[[np.ndarray, float], Pulses]] = {
     "hilbert": detect_pulses,

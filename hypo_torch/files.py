@@ -1,5 +1,6 @@
 """Atomic writing: a reader sees the old file or the whole new one, never a part."""
 
+import re
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -8,6 +9,22 @@ from pathlib import Path
 
 from hypo_torch.errors import WriteError
 
+CANNOT_READ = " cannot be read: "
+#: The names that ``atomic`` and ``scratch_folder`` give.
+SCRATCH_FILE, SCRATCH_FOLDER = re.compile(r"\.[0-9a-f]{32}\.part"), re.compile(r"\.[a-z0-9_]{8}\.part")
+
+
+def cannot_read(name: str, error: OSError) -> str:
+    """The sentence for an error of the disk. A record that has one is read again next time."""
+    return f"{name}{CANNOT_READ}{error.strerror}."
+
+
+def cannot_write(path: Path, error: OSError) -> WriteError:
+    return WriteError(
+        f"{path}: cannot be written: {error.strerror or error}.\n"
+        "Free some space or choose another folder, then run the same command again."
+    )
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
@@ -15,10 +32,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise WriteError(
-            f"{path}: cannot be written: {error.strerror or error}.\n"
-            "Free some space or choose another folder, then run the same command again."
-        ) from error
+        raise cannot_write(path, error) from error
 
 
 @contextmanager

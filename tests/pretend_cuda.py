@@ -28,7 +28,7 @@ GPU, CPU = torch.device("cuda", 0), torch.device("cpu")
 #: The functions of each family of fused kernels, and those of them whose first tensor may have any layout.
 KERNELS = {
     "pairs": ("pair_counts", "match_counts"),
-    "peak_search": ("coarsen", "demodulate", "search", "place"),
+    "peak_search": ("coarsen", "fir_envelope", "search", "place"),
     "smo": ("solve", "solve_folds"),
 }
 STRIDED = {"coarsen", "place"}

@@ -11,13 +11,13 @@ from safetensors.torch import save_file
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from benchmarks.beat_scores import TOLERANCE_S
 from benchmarks.qrs_training.examples import real_example, shortened, simulated_example
 from benchmarks.qrs_training.recordings import Recording
 from hypo_torch.beats.qrs.hilbert import coarse_factor, coarsen
 from hypo_torch.beats.qrs.learned.evidence import evidence
 from hypo_torch.beats.qrs.learned.judge import Network, first_log_odds, forward
 from hypo_torch.beats.qrs.learned.peaks import SIDE, Peaks, find_peaks, flat_indices, with_sides
-from hypo_torch.beats.scoring import TOLERANCE_S
 
 RATES_HZ = (62.5, 125, 360, 128, 250, 100, 360, 125, 200, 250, 128, 360, 80, 500, 128, 150)
 BATCHES, BATCH_FRAMES = 480, 48

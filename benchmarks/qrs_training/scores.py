@@ -11,11 +11,11 @@ import sleepecg
 from rich.console import Console
 from rich.table import Table
 
+from benchmarks.beat_scores import BeatScore, gross, score_2014, score_beats
 from benchmarks.fusion import fused, open_record
 from benchmarks.qrs_training.recordings import Recording
 from hypo_torch.beats.qrs.hilbert import detect_qrs
 from hypo_torch.beats.qrs.learned import judge
-from hypo_torch.beats.scoring import BeatScore, gross, score_2014, score_beats
 
 COLUMNS = ("learned, held out", "learned, shipped", "hilbert")
 

@@ -1,6 +1,7 @@
 """From risks to decisions: alarms, and the Challenge's ranking rules."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from hypo_torch.bedside.alarms import with_alarms
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.settings import Decision
+from hypo_torch.ops.memory import on_device_or_host
 
 
 def decide(
@@ -16,7 +18,9 @@ def decide(
     """A model's predictions for ``table`` after the ranking rule, with alarms if it is continuous."""
     if decision.positives is not None:
         predictions = ranked(predictions, decision.positives)
-    return with_alarms(predictions, decision.silence_min, device) if table.continuous else predictions
+    if not table.continuous:
+        return predictions
+    return on_device_or_host(partial(with_alarms, predictions, decision.silence_min), device)
 
 
 def ranked(predictions: pd.DataFrame, positives: int | Sequence[int]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from hypo_torch.models.outlook.network import QUANTILES
 from hypo_torch.models.storage import load_model
 from hypo_torch.parts.building import Part
 from hypo_torch.records.cases import Case
-from hypo_torch.records.record import PLAUSIBLE, VITALS
+from hypo_torch.records.record import NUDGE_S, PLAUSIBLE, VITALS
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.hypotension import Hypotension
 
@@ -70,9 +70,9 @@ class Monitor:
         every_min: int = 1,
     ) -> None:
         self._model = load_model(run, task=Part.from_argument(task, "task"))
-        self._recipe = builder_at(self._model, every_min)
-        histories = [getattr(own, "history_min", None) or 0 for own in self._recipe.feature_sets.values()]
-        if not isinstance(asked := self._recipe.task, Hypotension) or not all(histories):
+        self._builder = builder_at(self._model, every_min)
+        histories = [getattr(own, "history_min", None) or 0 for own in self._builder.feature_sets.values()]
+        if not isinstance(asked := self._builder.task, Hypotension) or not all(histories):
             raise HypoError(
                 f"{fspath(run)}: this model needs beats, fast trends, a whole record or listed cases.\n"
                 "Use hypo predict, or train on features of the one-minute vitals, such as bedside."
@@ -98,7 +98,7 @@ class Monitor:
         require(0 <= time_s < math.inf, "time_s", "a number of seconds from 0")
         require(vitals.keys() <= set(VITALS), "Each vital", f"one of {', '.join(VITALS)}")
         values = {vital: np.float32(math.nan if value is None else value) for vital, value in vitals.items()}
-        minute = math.floor((time_s + 1e-4) / 60)
+        minute = math.floor((time_s + NUDGE_S) / 60)
         if self._minute < 0:
             self._first_minute = self._minute = minute
         forecasts = self._end_minutes(minute - self._minute) if minute > self._minute else []
@@ -135,7 +135,7 @@ class Monitor:
         results: dict[int, dict[str, float]] = {}
         if eligible := [end for end in due if not reasons[end]]:
             try:
-                table = self._recipe.table(stay, [Case(stay.name, t0_s=60.0 * end) for end in eligible])
+                table = self._builder.table(stay, [Case(stay.name, t0_s=60.0 * end) for end in eligible])
                 rows = self._model.predict(table).filter(["risk", *QUANTILES]).to_dict("records")
                 results = dict(zip(eligible, rows, strict=True))
             except HypoError as error:  # Its features need a vital that has not come.

@@ -21,11 +21,11 @@ from hypo_torch.ops.dispatch import kernels_for, use_reference
 from hypo_torch.ops.exponential import exponential_means
 from hypo_torch.ops.fractal import dfa
 from hypo_torch.ops.hilbert import hilbert
-from hypo_torch.ops.kernels import rbf_kernel
 from hypo_torch.ops.leave_one_out import svm_loo_accuracy
 from hypo_torch.ops.pairs import reference as pair_reference
 from hypo_torch.ops.peak_search import reference as peak_reference
 from hypo_torch.ops.ppf import ppf
+from hypo_torch.ops.rbf import rbf_kernel
 from hypo_torch.ops.smo import SMO
 from hypo_torch.ops.smo import reference as smo_reference
 from hypo_torch.ops.windows import Ends

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, is_sigterm
 from hypo_torch.text import printable
 
 COMMANDS = ("download", "extract", "train", "evaluate", "predict", "cache", "doctor")
@@ -81,8 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Stopped.", file=sys.stderr)
         return 130
     except SystemExit as stop:
-        # Lightning turns SIGTERM into an exit with status 0, which a scheduler would take for success.
-        if type(stop).__name__ != "SIGTERMException":
+        if not is_sigterm(stop):
             raise
         print("Stopped.", file=sys.stderr)
         return 143

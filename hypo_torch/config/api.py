@@ -14,7 +14,7 @@ import pandas as pd
 import torch
 
 from hypo_torch.config.commands import naming_machine_faults, run_command
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError, is_sigterm, require
 from hypo_torch.parts.building import Part, check_setting, construct
 from hypo_torch.parts.plugins import load_plugins
 from hypo_torch.records.settings import ReadSettings
@@ -123,9 +123,8 @@ def _as_a_guest() -> Iterator[None]:
         with naming_machine_faults(), torch.random.fork_rng(list(gpus)):
             yield
     except SystemExit as stop:
-        # In a fit, Lightning turns SIGTERM into an exit with status 0. Let the signal take its course.
-        if type(stop).__name__ == "SIGTERMException" and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-            signal.raise_signal(signal.SIGTERM)
+        if is_sigterm(stop) and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            signal.raise_signal(signal.SIGTERM)  # Let it take its course.
         raise HypoError("The run was told to stop.\nRun it again; finished work is in the cache.") from stop
     finally:
         torch.set_num_threads(threads)

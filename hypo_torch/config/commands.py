@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hypo_torch.config.key_types import check_types
-from hypo_torch.errors import HypoError, require
+from hypo_torch.errors import HypoError, first_line, require
 from hypo_torch.ops.faults import device_fault, out_of_memory
 from hypo_torch.runs.cache.contents import cache_folder, in_use
 from hypo_torch.runs.holder import holding
@@ -66,7 +66,7 @@ def naming_machine_faults() -> Iterator[None]:
         raise HypoError(f"{place}{error.strerror or error}.\n{remedy}") from error
     except Exception as error:
         if device_fault(error):
-            cause = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+            cause = first_line(error) or type(error).__name__
             raise HypoError(
                 f"The GPU failed: {cause}.\nCheck it with hypo doctor device=cuda, then run the same command "
                 "again, or add device=cpu. Finished work is in the cache."

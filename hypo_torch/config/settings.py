@@ -67,6 +67,7 @@ def evaluate_settings(keys: Keys, distributed: bool) -> EvaluateSettings:
         _run(keys),
         Part.from_keys(keys["task"]),
         decision,
+        frozenset(key for key, value in keys["decision"].items() if value is not None),
         _seed(keys),
         keys["stand_in"],
     )
@@ -137,7 +138,7 @@ def _features(keys: Keys) -> Keys:
     if (bedside := keys["features"].get("bedside")) is None:
         return keys["features"]
     following = [name for name in ("ceiling_mmhg", "horizon_min") if bedside.get(name, 0) is None]
-    task = keys["task"] if keys["task"].get("name") in ("ahe", "ioh", "regime") else {}
+    task = keys["task"]
     own = {name: value for name, value in bedside.items() if name not in following}
     return {**keys["features"], "bedside": own | {name: task[name] for name in following if name in task}}
 

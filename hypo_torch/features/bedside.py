@@ -15,13 +15,12 @@ from hypo_torch.features.feature_set import Batched, check_signals, softly_below
 from hypo_torch.features.needs import Needs
 from hypo_torch.features.recent import recent_columns
 from hypo_torch.ops.exponential import exponential_means, exponential_sums
-from hypo_torch.ops.windows import Ends, trailing_count, windows_at
+from hypo_torch.ops.windows import Ends, trailing_count, windows_ending_at
 from hypo_torch.stays.batch import Batch
-from hypo_torch.tasks.episodes import completed_spans, minutes_since, span_starts
+from hypo_torch.tasks.episodes import SPAN_MIN, ended_spans, minutes_since
 
 #: Everything older than this is forgotten.
-HORIZON_MIN = 2048
-SPAN_MIN = 30
+MEMORY_MIN = 2048
 HALF_LIVES_MIN = (1, 3, 8, 20, 60, 180, 720)
 #: Levels of MAP as steps from the ceiling, each with the softness of "below" it, both in mmHg.
 LEVELS = {"deep": (-4.5, 2), "low": (0.5, 2), "near": (5.5, 2), "marginal": (10.5, 2), "lowish": (5, 6)}
@@ -48,7 +47,7 @@ class Bedside(Batched):
 
     @property
     def history_min(self) -> int:
-        return HORIZON_MIN + SPAN_MIN
+        return MEMORY_MIN + SPAN_MIN
 
     @property
     def needs(self) -> Needs:
@@ -73,7 +72,7 @@ class Bedside(Batched):
         each of ``LEVELS``. The root of a share tells a little hypotension from none."""
         step, softness = map_mmhg.new_tensor(list(LEVELS.values())).T[..., None, None]
         series = torch.cat([bounded.log()[None], softly_below(map_mmhg, self.ceiling_mmhg + step, softness)])
-        means = exponential_means(series, ends, HALF_LIVES_MIN, HORIZON_MIN, same_gaps=True)
+        means = exponential_means(series, ends, HALF_LIVES_MIN, MEMORY_MIN, same_gaps=True)
         levels, shares = means[0], means[1:].sqrt()
         columns = _named("map_level", HALF_LIVES_MIN, levels)
         columns |= _named("map_trend", HALF_LIVES_MIN[:-1], levels[:-1] - levels[1:])
@@ -85,11 +84,11 @@ class Bedside(Batched):
         """How much MAP moves, how many such moves it lies above the ceiling, and how often it is measured."""
         half_lives, margin = (8, 60, 360), map_mmhg - self.ceiling_mmhg
         step = pad(map_mmhg.diff().abs().clamp(max=MAX_STEP_MMHG), (1, 0), value=torch.nan)
-        (jitter,) = exponential_means(step[None], ends, half_lives, HORIZON_MIN)
+        (jitter,) = exponential_means(step[None], ends, half_lives, MEMORY_MIN)
         powers = torch.stack([margin, margin.square()])
-        mean, square = exponential_means(powers, ends, half_lives, HORIZON_MIN, same_gaps=True)
+        mean, square = exponential_means(powers, ends, half_lives, MEMORY_MIN, same_gaps=True)
         headroom = mean / ((square - mean.square()).clamp(min=0).sqrt() + 2)
-        (measured,) = exponential_sums(~map_mmhg[None].isnan(), ends, (8,), HORIZON_MIN).float()
+        (measured,) = exponential_sums(~map_mmhg[None].isnan(), ends, (8,), MEMORY_MIN).float()
         return (
             _named("map_jitter", half_lives, (jitter + 0.2).log())
             | _named("map_headroom", half_lives, headroom.clamp(-3, 6))
@@ -98,12 +97,10 @@ class Bedside(Batched):
 
     def _episodes(self, map_mmhg: Tensor, ends: Ends) -> Columns:
         half_lives, low = (60, 360, 1440), map_mmhg <= self.ceiling_mmhg
-        ended = completed_spans(
-            span_starts(map_mmhg, ceiling_mmhg=self.ceiling_mmhg, minutes=SPAN_MIN), SPAN_MIN
-        )
-        (shares,) = exponential_means(ended[None].float(), ends, half_lives, HORIZON_MIN)
+        ended = ended_spans(map_mmhg, self.ceiling_mmhg)
+        (shares,) = exponential_means(ended[None].float(), ends, half_lives, MEMORY_MIN)
         since = minutes_since(torch.stack([ended, trailing_count(low, 10) >= 9, low, ~low]))
-        episode, dip, last_low, low_run = windows_at(since, ends, 1).squeeze(-1)
+        episode, dip, last_low, low_run = windows_ending_at(since, ends, 1).squeeze(-1)
         return _named("map_episodes", half_lives, shares.sqrt()) | {
             "map_since_episode": (episode.clamp(max=2000) + 10).log(),
             "map_since_dip": (dip.clamp(max=2000) + 10).log(),
@@ -117,7 +114,7 @@ class Bedside(Batched):
         values = stack_signals(batch, self.signals)
         for signal, own in zip(self.signals, values, strict=True):
             own.clamp_(*RANGES.get(signal, (0, torch.inf)))
-        means = exponential_means(values, ends, (3, 20, 180), HORIZON_MIN)
+        means = exponential_means(values, ends, (3, 20, 180), MEMORY_MIN)
         columns: Columns = {}
         for signal, (now, lately, usually) in zip(self.signals, means, strict=True):
             columns |= {

@@ -164,6 +164,7 @@ def _checked(cases: Cases, name: str, classes: int) -> Cases:
 
 
 def _facts(listed: Sequence[Case]) -> dict[str, float]:
-    """Each column's value at the earliest case that gives one, as a later value may show the outcome."""
-    latest_first = sorted(listed, key=lambda case: case.t0_s or 0.0, reverse=True)
-    return {name: value for case in latest_first for name, value in case.extra.items()}
+    """What the earliest cases say. A later value may show the outcome, so it fills no blank."""
+    first_s = min((case.t0_s or 0.0 for case in listed), default=0.0)
+    earliest = [case for case in listed if (case.t0_s or 0.0) == first_s]
+    return {name: value for case in earliest for name, value in case.extra.items()}

@@ -39,7 +39,8 @@ class Chaos(Stepped):
 
     @property
     def needs(self) -> Needs:
-        return Needs(vitals=(self.signal,), step_s=self.step_s)
+        # No value is held, as repeats would pass for order. So most steps need one of their own.
+        return Needs(vitals=(self.signal,), step_s=self.step_s, slack=1.9)
 
     def __call__(self, stay: Stay, minute: Tensor) -> dict[str, Tensor]:
         trend = (stay.minutes if self.step_s == 60 else stay.trends(self.step_s))[self.signal]

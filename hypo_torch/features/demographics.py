@@ -15,7 +15,7 @@ from hypo_torch.stays.stay import Stay
 class Demographics:
     """Numeric columns of the cases table, under their lower-case names. One that it lacks is NaN.
 
-    A record has one value of each: that of its earliest case that gives one.
+    A record has one value of each: that of its earliest case.
     """
 
     columns: Sequence[str] = ("age", "gender", "weight")

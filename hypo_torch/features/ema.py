@@ -14,7 +14,7 @@ from hypo_torch.ops.windows import Ends
 from hypo_torch.stays.batch import Batch
 
 #: The means forget everything older than this.
-HORIZON_MIN = 1024
+MEMORY_MIN = 1024
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Ema(Batched):
 
     @property
     def history_min(self) -> int:
-        return HORIZON_MIN
+        return MEMORY_MIN
 
     @property
     def needs(self) -> Needs:
@@ -45,7 +45,7 @@ class Ema(Batched):
             map_mmhg, map_mmhg.new_tensor(self.levels_mmhg)[:, None, None], self.softness_mmhg
         )
         series = torch.cat([stack_signals(batch, self.signals), below])
-        means = exponential_means(series, ends, self.half_lives_min, HORIZON_MIN)
+        means = exponential_means(series, ends, self.half_lives_min, MEMORY_MIN)
         means = means.where(batch.covers(ends), torch.nan)
         names = [*self.signals, *(f"below{level:g}" for level in self.levels_mmhg)]
         return {

@@ -10,11 +10,9 @@ from hypo_torch.errors import require
 from hypo_torch.features.feature_set import Batched, check_signals, stack_signals
 from hypo_torch.features.needs import Needs
 from hypo_torch.ops.statistics import median_and_mad, moments, robust_slope
-from hypo_torch.ops.windows import Ends, over_windows, trailing_count, windows_at
+from hypo_torch.ops.windows import Ends, over_windows, trailing_count, windows_ending_at
 from hypo_torch.stays.batch import Batch
-from hypo_torch.tasks.episodes import completed_spans, span_starts
-
-SPAN_MIN = 30
+from hypo_torch.tasks.episodes import SPAN_MIN, ended_spans
 
 
 @dataclass(frozen=True)
@@ -46,10 +44,10 @@ class Jousset(Batched):
             for statistic, values in over_windows(_statistics, signals, ends, length).items()
             for row, signal in enumerate(self.signals)
         }
-        ended = completed_spans(span_starts(batch["map"], minutes=SPAN_MIN), SPAN_MIN)
-        earlier = windows_at((trailing_count(ended, self.episode_memory_min) > 0).float(), ends, 1).squeeze(
-            -1
-        )
+        ended = ended_spans(batch["map"])
+        earlier = windows_ending_at(
+            (trailing_count(ended, self.episode_memory_min) > 0).float(), ends, 1
+        ).squeeze(-1)
         return columns | {"earlier_episode": earlier.where(batch.covers(ends), torch.nan)}
 
 

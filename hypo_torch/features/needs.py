@@ -17,12 +17,14 @@ class Needs:
         step_s: The longest usual interval between their values; None for any.
         beats: Whether it needs the time of each beat.
         shape: Whether it needs the shape of each arterial pulse.
+        slack: How many times ``step_s`` that interval may be. Beats come unevenly, and clocks are off.
     """
 
     vitals: Sequence[str] = ()
     step_s: float | None = None
     beats: bool = False
     shape: bool = False
+    slack: float = 2.5
 
     def check(self, stay: Stay, feature_set: str) -> None:
         if self.shape and (lack := _why_no_shape(stay)):
@@ -38,8 +40,7 @@ class Needs:
                 f"Name the channel with data.channels.{missing[0]}=NAME, or choose other features."
             )
         for vital in self.vitals:
-            # Beats come about once a second, and a clock may be a little off.
-            if self.step_s is not None and (step_s := _usual_step_s(stay, vital)) > 2.5 * self.step_s:
+            if self.step_s is not None and (step_s := _usual_step_s(stay, vital)) > self.slack * self.step_s:
                 raise HypoError(
                     f"{stay.name}: the {feature_set} features need {vital} every {self.step_s:g} s, "
                     f"and it has one every {step_s:.3g} s.\n"

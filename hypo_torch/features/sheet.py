@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from hypo_torch.errors import HypoError, require
 from hypo_torch.features.feature_set import Batched, FeatureSet
-from hypo_torch.ops.windows import Ends, held, windows_at
+from hypo_torch.ops.windows import Ends, held, windows_ending_at
 from hypo_torch.stays.batch import Batch
 
 #: How far back the baseline looks for a MAP when its own minutes have none.
@@ -84,10 +84,10 @@ class Sheet:
 
 def recent_map(map_mmhg: Tensor, ends: Ends, minutes: int) -> Tensor:
     """Mean MAP of the ``minutes`` before each end; if they have none, the latest within the hour."""
-    mean = windows_at(map_mmhg, ends, minutes).double().nanmean(-1)
+    mean = windows_ending_at(map_mmhg, ends, minutes).double().nanmean(-1)
     # The padding lets the last values stand past the end of the longest stay, as past any other's.
     latest = held(pad(map_mmhg, (0, FALLBACK_MIN), value=torch.nan), FALLBACK_MIN - 1)
-    return mean.where(~mean.isnan(), windows_at(latest, ends, 1).squeeze(-1))
+    return mean.where(~mean.isnan(), windows_ending_at(latest, ends, 1).squeeze(-1))
 
 
 def check_alike(names: Iterable[tuple[str, ...]]) -> None:

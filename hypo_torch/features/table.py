@@ -68,11 +68,6 @@ class CaseTable:
         return self.cases["label"].to_numpy()
 
     @property
-    def subject(self) -> np.ndarray:
-        """Each case's subject as text, which takes much memory in a large table."""
-        return self.cases["subject"].to_numpy()
-
-    @property
     def subjects(self) -> pd.Index:
         """The subjects' names, sorted."""
         return pd.Index(sorted(self.cases["subject"].unique()))

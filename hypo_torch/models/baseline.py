@@ -21,7 +21,7 @@ RANKED_CASES = 200_000
 
 @dataclass(frozen=True)
 class Baseline:
-    """A risk from one number: the last five minutes of MAP or, where MAP says nothing, the best feature.
+    """A risk from one number: the last minutes' MAP or, where MAP says nothing, the best feature.
 
     Attributes:
         column: The feature; None for MAP.

@@ -53,18 +53,7 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             calibrate_on: The rows whose outcomes the probabilities should match.
         """
         device = self._checked_device()
-        try:
-            rows, targets = validate_data(self, to_host(X), to_host(y), **self._input_rules)
-            check_classification_targets(targets)
-        except ValueError as error:
-            raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
-        self.classes_, labels = np.unique(targets, return_inverse=True)
-        if len(self.classes_) < 2:
-            raise HypoError(f"y holds one class only ({self.classes_[0]}). Add cases of another class.")
-        groups = np.arange(len(labels)) if groups is None else np.asarray(to_host(groups))
-        if groups.shape != labels.shape:
-            raise HypoError(f"groups has shape {groups.shape} for {len(labels)} rows. Give one for each row.")
-
+        rows, self.classes_, labels, groups = checked_cases(self, X, y, groups, **self._input_rules)
         self.tensors_, held_out = self._fit(
             torch.tensor(np.ascontiguousarray(rows), device=device),
             torch.tensor(labels, device=device),
@@ -206,12 +195,14 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
         check_is_fitted(self, "tensors_")
         device = self.tensors_["platt"].device
         if not self._needs_no_check(X):
-            try:
-                rows = validate_data(self, to_host(X), reset=False, **self._input_rules)
-            except ValueError as error:
-                raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
-            X = torch.tensor(np.ascontiguousarray(rows), device="cpu")
+            X = torch.tensor(np.ascontiguousarray(self._checked_rows(X)), device="cpu")
         return torch.cat([self._decide(b.to(device).double()) for b in X.detach().split(self._block_rows)])
+
+    def _checked_rows(self, X: Any) -> np.ndarray:
+        try:
+            return validate_data(self, to_host(X), reset=False, **self._input_rules)
+        except ValueError as error:
+            raise HypoError(f"{type(self).__name__} cannot score X: {error}") from error
 
     def _needs_no_check(self, X: Any) -> bool:
         """Whether these are finite rows in a tensor, which then stay on their device."""
@@ -244,6 +235,24 @@ class Classifier(ClassifierMixin, BaseEstimator, ABC):
             self._require(
                 name, isinstance(value, Integral) and int(value) >= least, f"an integer from {least}"
             )
+
+
+def checked_cases(
+    estimator: BaseEstimator, X: Any, y: Any, groups: Any, **rules: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, the sorted classes, and each row's class and group. ``rules`` go to ``validate_data``."""
+    try:
+        rows, targets = validate_data(estimator, to_host(X), to_host(y), **rules)
+        check_classification_targets(targets)
+    except ValueError as error:
+        raise HypoError(f"{type(estimator).__name__} cannot learn from X and y: {error}") from error
+    classes, labels = np.unique(targets, return_inverse=True)
+    if len(classes) < 2:
+        raise HypoError(f"y holds one class only ({classes[0]}). Add cases of another class.")
+    groups = np.arange(len(labels)) if groups is None else np.asarray(to_host(groups))
+    if groups.shape != labels.shape:
+        raise HypoError(f"groups has shape {groups.shape} for {len(labels)} rows. Give one for each row.")
+    return rows, classes, labels, groups
 
 
 def to_host(values: Any) -> Any:

@@ -69,7 +69,7 @@ def choose(
             lambda items, total: track(items, "Selecting", total),
         )
         tuned = {"kernel": selector.kernel, **selector.best_params_}
-        used = getattr(selector, "cases_used_", len(rows))
+        used = selector.cases_used_
         choice = Choice(scaling.keeping(selector.support_), tuned, float(selector.best_score_), used)
     if settings.pca:
         return replace(choice, preparation=choice.preparation.projecting(values, settings.pca), tuned={})

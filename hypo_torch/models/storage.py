@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import safetensors.torch
 
-from hypo_torch.errors import HypoError, UnknownPart
+from hypo_torch.errors import HypoError, UnknownPart, first_line
 from hypo_torch.features.table import CaseTable
 from hypo_torch.models.baseline import Baseline
 from hypo_torch.models.definitions import asking
@@ -74,7 +74,7 @@ def _open(folder: Path, run: str, device: str) -> Forecaster:
             _try_out(model)
             return model
     except UnknownPart as error:
-        cause = str(error).partition("\n")[0]
+        cause = f"{first_line(error)}."
         remedy = "Install the plugin that offers it, or register it first; if it is ours, upgrade hypo_torch."
         raise HypoError(
             "\n".join([f"{folder}: the model needs a part that is absent: {cause}", remedy, *load_plugins()])
@@ -82,9 +82,9 @@ def _open(folder: Path, run: str, device: str) -> Forecaster:
     except Exception as error:  # Anything may stand in a stranger's file, and each library fails its own way.
         if machine_fault(error):
             raise
-        cause = f"model.json lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        cause = f"model.json lacks {error}" if isinstance(error, KeyError) else first_line(error)
         raise HypoError(
-            f"{folder}: the model is damaged: {cause.rstrip('.')}.\nCopy its folder again, or train again."
+            f"{folder}: the model is damaged: {cause}.\nCopy its folder again, or train again."
         ) from error
     raise HypoError(
         f"{folder}: the model has format version {version}, and this release reads up to {FORMAT_VERSION}.\n"

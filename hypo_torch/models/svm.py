@@ -10,8 +10,8 @@ from torch import Tensor
 
 from hypo_torch.models.estimator import BLOCK_ROWS, Classifier
 from hypo_torch.ops.hinge import HingeNewton
-from hypo_torch.ops.kernels import nystrom_basis, rbf_kernel
 from hypo_torch.ops.memory import capacity
+from hypo_torch.ops.rbf import nystrom_basis, rbf_kernel
 from hypo_torch.ops.smo import MAX_FUSED_SAMPLES, SMO
 
 # Enough to hide the cost of a Lightning step and of waiting for the device.

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import torch
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
@@ -50,16 +50,14 @@ class Descent(LightningModule):
         return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
 
 
-def train(
-    module: LightningModule, steps: int, device: torch.device, callbacks: Sequence[Callback] = ()
-) -> None:
+def train(module: LightningModule, steps: int, device: torch.device) -> None:
     """Run up to ``steps`` training steps on one device, printing and writing nothing.
 
     The module holds its own data: each batch is the number of the step. Lightning leaves the
     module's parameters on the CPU.
     """
     data = {"train_dataloaders": range(steps)}
-    fit_quietly(module, device, data, max_epochs=1, max_steps=steps, callbacks=list(callbacks), logger=False)
+    fit_quietly(module, device, data, max_epochs=1, max_steps=steps, logger=False)
 
 
 def fit_quietly(
@@ -96,6 +94,7 @@ def _leaving_no_trace() -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="lightning")
+        warnings.filterwarnings("ignore", ".*control TF32")  # Lightning sets this off in torch 2.9.
         for logger in map(logging.getLogger, ("lightning.pytorch", "lightning.fabric")):
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.ERROR)

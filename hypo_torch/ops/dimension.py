@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from hypo_torch.errors import require
-from hypo_torch.ops import embedding
+from hypo_torch.ops import embedding, statistics
 from hypo_torch.ops.arrays import as_floats, as_signal
 from hypo_torch.ops.pairs import correlation_sums
 from hypo_torch.ops.scaling import slope_within, straightest_region
@@ -92,7 +92,7 @@ def correlation_dimension(
 
 
 def _default_radii(rows: Tensor) -> Tensor:
-    step, deviation = embedding.quantisation_step(rows)[:, None], embedding.deviation(rows)[:, None]
+    step, deviation = embedding.quantisation_step(rows)[:, None], statistics.deviation(rows)[:, None]
     place = torch.arange(RADII, device=rows.device, dtype=rows.dtype)
     smallest = (SMALLEST_RADIUS * deviation).maximum(1.5 * step)
     spaced = smallest * (LARGEST_RADIUS * deviation / smallest) ** (place / (RADII - 1))

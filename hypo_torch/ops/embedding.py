@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.memory import tile_size
+from hypo_torch.ops.statistics import deviation
 
 #: Fewer complete delay vectors than this say nothing of an attractor.
 LEAST_VECTORS = 30
@@ -205,10 +206,6 @@ def check_fit(x: Tensor, delay: int | Tensor, dims: int | Tensor) -> None:
             f"A delay of {delay} in {dims} dimensions spans {span} samples, "
             f"and the series has {x.shape[-1]}. Lower the delay or the dimension, or pass a longer series."
         )
-
-
-def deviation(rows: Tensor) -> Tensor:
-    return (rows - rows.nanmean(-1, keepdim=True)).square().nanmean(-1).sqrt()
 
 
 def quantisation_step(rows: Tensor) -> Tensor:

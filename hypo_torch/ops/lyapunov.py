@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from hypo_torch.errors import require
-from hypo_torch.ops import embedding
+from hypo_torch.ops import embedding, statistics
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.scaling import slope_within
 
@@ -75,7 +75,7 @@ def lyapunov_exponent(
     neighbour = neighbour[:, -1].where(distance[:, -1].isfinite(), rows.shape[-1])
     divergence = _divergence(vectors, reference, neighbour, steps, embedding.least_distance(rows))
 
-    size = (embedding.deviation(rows) * (2 * dims).sqrt()).log()
+    size = (statistics.deviation(rows) * (2 * dims).sqrt()).log()
     limit = divergence[:, 0].lerp(size.to(x.dtype), FITTED_RISE)
     early = (divergence <= limit[:, None]).cumprod(-1).bool()
     time = torch.arange(steps + 1, device=x.device, dtype=x.dtype)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 #: Tukey's tuning constant, for 95% efficiency on Gaussian noise, over the Gaussian's MAD in deviations.
 BISQUARE_WIDTH_MADS = 4.685 / 0.6745
+REWEIGHTINGS = 6
 
 
 class Moments(NamedTuple):
@@ -53,7 +54,12 @@ def median_and_mad(x: Tensor) -> tuple[Tensor, Tensor]:
     return centre, median((x - centre[..., None]).abs())
 
 
-def robust_slope(x: Tensor, iterations: int = 6) -> Tensor:
+def deviation(rows: Tensor) -> Tensor:
+    """The standard deviation of a population."""
+    return (rows - rows.nanmean(-1, keepdim=True)).square().nanmean(-1).sqrt()
+
+
+def robust_slope(x: Tensor) -> Tensor:
     """Slope per sample, by least squares reweighted with Tukey's bisquare. Needs three samples.
 
     >>> robust_slope(torch.tensor([0.0, 1, 2, 3, 90, 5, 6, 7, 8, 9])).round(decimals=3)
@@ -64,7 +70,7 @@ def robust_slope(x: Tensor, iterations: int = 6) -> Tensor:
     x = x - x.nanmedian(-1, keepdim=True).values
     filled = x.nan_to_num(0, 0, 0)
     slope, centred, level = _weighted_line(time, filled, known.to(x))
-    for _ in range(iterations):
+    for _ in range(REWEIGHTINGS):
         size = centred.mul_(slope).add_(level).sub_(x).abs_()
         width = BISQUARE_WIDTH_MADS * size.nanmedian(-1, keepdim=True).values
         # The floor keeps the samples of a line that already fits exactly.

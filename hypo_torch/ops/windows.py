@@ -47,10 +47,10 @@ def windows_before(x: Tensor, end: Tensor, length: int) -> Tensor:
     Returns:
         ``(..., ends, length)``, NaN wherever a window reaches outside the series.
     """
-    return windows_at(x[..., None, :], Ends.in_one_row(end), length)
+    return windows_ending_at(x[..., None, :], Ends.in_one_row(end), length)
 
 
-def windows_at(x: Tensor, ends: Ends, length: int) -> Tensor:
+def windows_ending_at(x: Tensor, ends: Ends, length: int) -> Tensor:
     """:func:`windows_before` for ``(..., rows, time)``, each window from its own row."""
     index = ends.sample[:, None] + torch.arange(-length, 0, device=x.device)
     outside = (index < 0) | (index >= x.shape[-1])
@@ -61,7 +61,7 @@ def windows_at(x: Tensor, ends: Ends, length: int) -> Tensor:
 def over_windows(
     measure: Callable[[Tensor], dict[str, Tensor]], x: Tensor, end: Tensor | Ends, length: int
 ) -> dict[str, Tensor]:
-    """Apply ``measure`` to :func:`windows_before`, or with `Ends` to :func:`windows_at`, a tile at a time.
+    """Apply ``measure`` to :func:`windows_before`, or with `Ends` to :func:`windows_ending_at`, in tiles.
 
     ``measure`` turns ``(..., ends, length)`` into named tensors with the ends last.
     """
@@ -69,7 +69,7 @@ def over_windows(
         x, end = x[..., None, :], Ends.in_one_row(end)
     tile = max(1, TILE_SAMPLES // (length * x.shape[:-2].numel()))
     tiles = map(Ends, end.row.split(tile), end.sample.split(tile))
-    parts = [measure(windows_at(x, ends, length)) for ends in tiles]
+    parts = [measure(windows_ending_at(x, ends, length)) for ends in tiles]
     return {name: torch.cat([part[name] for part in parts], -1) for name in parts[0]}
 
 

@@ -4,6 +4,8 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
+from hypo_torch.errors import first_line
+
 GROUP = "hypo_torch.plugins"
 
 #: The classes that ``register`` has added, by kind and name.
@@ -18,7 +20,7 @@ def load_plugins() -> tuple[str, ...]:
         try:
             plugin.load()
         except (Exception, SystemExit) as error:  # Importing runs someone else's code.
-            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            cause = first_line(error)
             failures.append(
                 f"The plugin {plugin.name} ({plugin.value}) does not load: {type(error).__name__}: {cause}."
             )

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Self
 
 from hypo_torch.errors import HypoError
@@ -12,7 +11,7 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.dates import clock_times
-from hypo_torch.records.tables.files import Source, called, read_table
+from hypo_torch.records.tables.files import Source, naming_table, read_named_table
 from hypo_torch.records.tables.headings import find_column
 
 _SUBJECT = re.compile(r"[ps]?(\d+)")
@@ -25,25 +24,20 @@ class Admissions:
     deaths: Mapping[int, datetime | None]
 
     @classmethod
-    def read(cls, source: Source, settings: ReadSettings | None = None) -> Self:
+    def read(cls, source: Source, settings: ReadSettings) -> Self:
         """Read ``SUBJECT_ID`` and ``DEATHTIME``, in any letter case. Of several deaths, the first counts."""
-        path = called(source)
-        if isinstance(source, Path) and not source.is_file():
-            raise HypoError(f"{path}: no such file.\nSet data.admissions to MIMIC's admissions table.")
-        frame = read_table(source, settings)
+        frame = read_named_table(source, settings, "data.admissions", "the columns of MIMIC's admissions")
         subject, death = find_column(frame, ["subject_id"]), find_column(frame, ["deathtime"])
-        if subject is None or death is None:
-            raise HypoError(
-                f"{path}: SUBJECT_ID and DEATHTIME are not both among {', '.join(frame.columns)}.\n"
-                "Set data.admissions to MIMIC's admissions table."
-            )
-        subjects = numbers(frame[subject])[0]
-        if not (subjects % 1 == 0).all():
-            raise HypoError(f"{path}: {subject} is not all whole numbers.\nGive each row its subject's.")
-        try:
-            times = clock_times(frame[death], settings.day_first if settings else None).tolist()
-        except HypoError as error:
-            raise HypoError(f"{path}: {error}") from error
+        with naming_table(source):
+            if subject is None or death is None:
+                raise HypoError(
+                    f"SUBJECT_ID and DEATHTIME are not both among {', '.join(frame.columns)}.\n"
+                    "Set data.admissions to MIMIC's admissions table."
+                )
+            subjects = numbers(frame[subject])[0]
+            if not (subjects % 1 == 0).all():
+                raise HypoError(f"{subject} is not all whole numbers.\nGive each row its subject's.")
+            times = clock_times(frame[death], settings.day_first).tolist()
         deaths: dict[int, datetime | None] = {}
         for number, time in zip(subjects.astype(int).tolist(), times, strict=True):
             deaths[number] = min(filter(None, (deaths.get(number), time)), default=None)

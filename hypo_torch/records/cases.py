@@ -16,12 +16,18 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers, refuse_cells
 from hypo_torch.records.tables.dates import are_serial_dates, clock_times
-from hypo_torch.records.tables.files import Source, naming_table, only_table, read_named_table
-from hypo_torch.records.tables.headings import RECORD, SUBJECT, column_key, find_column, split_unit
+from hypo_torch.records.tables.files import (
+    Source,
+    key_column,
+    naming_table,
+    only_table,
+    read_named_table,
+    required_key,
+)
+from hypo_torch.records.tables.headings import column_key, find_column, split_unit
 from hypo_torch.records.tables.sources import naming_faults
 from hypo_torch.records.tables.text import read_text
 
-_NAMED = {"record": RECORD, "subject": SUBJECT, "label": ["label"], "group": ["group"]}
 _LABELS = {r"1(\.0*)?|y|yes|true|h\d?": 1, r"0(\.0*)?|n|no|false|c\d?": 0}
 #: A line of a key of the 2009 Challenge: H for an episode, C for a control.
 _KEY_LINE = re.compile(r"(\w+)[ \t]+([HC][12]?)")
@@ -75,14 +81,12 @@ def _read_key(path: Path, settings: ReadSettings) -> list[Case]:
 
 
 def _cases(frame: pd.DataFrame, settings: ReadSettings) -> list[Case]:
-    names = {key: name for key, spellings in _NAMED.items() if (name := find_column(frame, spellings))}
-    if "record" not in names:
-        raise HypoError(
-            f"no record column among {', '.join(frame.columns) or 'no headings'}.\n"
-            "Add one with each record's name."
-        )
-    if frame.empty:
-        raise HypoError("the table has no rows.\nAdd a row for each case.")
+    found = {
+        "record": required_key(frame, "record", settings, "case"),
+        "subject": key_column(frame, "subject", settings),
+        **{key: find_column(frame, [key]) for key in ("label", "group")},
+    }
+    names = {key: name for key, name in found.items() if name}
     for name in frame.columns:
         stem, unit_s = split_unit(name)
         if stem == "t0" or (stem == "event" and unit_s):
@@ -117,9 +121,7 @@ def _cells(key: str, column: pd.Series, settings: ReadSettings) -> list:
         return clock_times(column, settings.day_first).tolist()
     if key == "label":
         return _labels(column)
-    if key == "record":
-        _refuse(column, (column == "").to_numpy(bool), "a record's name")
-    if key in _NAMED:
+    if key in ("record", "subject", "group"):
         return [text or None for text in column]
     values, unreadable = numbers(column)
     _refuse(column, unreadable, "a number, or leave it empty")

@@ -152,7 +152,7 @@ def _name_apart(found: list[_Found], root: Path) -> list[Record | Skipped]:
             if counts[names[i]] > 1:
                 parts = path.relative_to(root).parts
                 names[i] = "__".join((*(parts if with_file else parts[:-1]), record.name))
-    records = [_renamed(record, name) for (_, record), name in zip(found, names, strict=True)]
+    records = [_as_text(_renamed(record, name)) for (_, record), name in zip(found, names, strict=True)]
     counts = Counter(name for record in records for name in {record.name, *record.aliases})
     return [_without_shared_aliases(record, counts) for record in records]
 
@@ -164,6 +164,18 @@ def _renamed(record: Record | Skipped, name: str) -> Record | Skipped:
     aliases = {prefix + alias: start_s for alias, start_s in record.aliases.items()}
     subject = name if record.subject == record.name and not record.subject_stated else record.subject
     return replace(record, name=name, subject=subject, aliases=aliases)
+
+
+def _as_text(record: Record | Skipped) -> Record | Skipped:
+    """Spell out the bytes of a file's name that are no UTF-8, as no table could hold them."""
+
+    def spelt(name: str) -> str:
+        return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+    if isinstance(record, Skipped):
+        return Skipped(spelt(record.name), record.reason, tuple(map(spelt, record.aliases)))
+    aliases = {spelt(alias): start_s for alias, start_s in record.aliases.items()}
+    return replace(record, name=spelt(record.name), subject=spelt(record.subject), aliases=aliases)
 
 
 def _without_shared_aliases(record: Record | Skipped, counts: Counter[str]) -> Record | Skipped:

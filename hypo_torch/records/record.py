@@ -1,6 +1,6 @@
 """What every reader yields: a record that is described at once and read on demand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +24,10 @@ PLAUSIBLE = {
     "cuff_dbp": (5, 250),
     "cuff_map": (10, 250),
 }
+
+#: Keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
+NUDGE_S = 1e-4
+DAY_S = 86_400
 
 #: The WFDB annotation symbols that mark a beat.
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
@@ -148,3 +152,16 @@ class Skipped:
     name: str
     reason: str
     aliases: tuple[str, ...] = ()
+
+
+def merged_stretches(stretches: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """
+    >>> merged_stretches([(5, 6), (0, 3), (1, 2), (3, 4)])
+    [(0.0, 4.0), (5.0, 6.0)]
+    """
+    merged: list[tuple[float, float]] = []
+    for start_s, stop_s in sorted(stretches):
+        if merged and start_s <= merged[-1][1]:
+            start_s, stop_s = merged[-1][0], max(merged.pop()[1], stop_s)
+        merged.append((float(start_s), float(stop_s)))
+    return merged

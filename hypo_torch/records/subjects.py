@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hypo_torch.errors import HypoError
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.cells import refuse_cells
-from hypo_torch.records.tables.files import Source, naming_table, read_named_table
-from hypo_torch.records.tables.headings import OTHER_SUBJECTS, SUBJECT, find_column
+from hypo_torch.records.tables.files import Source, naming_table, read_named_table, required_key
+from hypo_torch.records.tables.headings import find_column
 
 
 class SubjectRows(NamedTuple):
@@ -28,15 +26,7 @@ def read_subjects(source: Source, settings: ReadSettings) -> SubjectRows:
     as_text = replace(settings, columns={**settings.columns, "record": "fold"})
     frame = read_named_table(source, as_text, "data.subjects", "a subject column")
     with naming_table(source):
-        named = filter(None, [settings.columns.get("subject")])
-        if (subject := find_column(frame, (*named, *SUBJECT, *OTHER_SUBJECTS))) is None:
-            raise HypoError(
-                f"no subject column among {', '.join(frame.columns) or 'no headings'}.\n"
-                "Add one with each patient's name, as in records.csv."
-            )
-        if frame.empty:
-            raise HypoError("the table has no rows.\nAdd a row for each patient.")
-        refuse_cells(frame[subject], (frame[subject] == "").to_numpy(bool), "a patient's name")
+        subject = required_key(frame, "subject", settings, "patient")
     frame = frame.set_index(subject)
     if (fold := find_column(frame, ["fold"])) is None:
         return SubjectRows(None, frame)

@@ -10,8 +10,8 @@ from hypo_torch.records.record import Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers, refuse_cells
 from hypo_torch.records.tables.dates import clock_times
-from hypo_torch.records.tables.files import Source, naming_table, read_named_table
-from hypo_torch.records.tables.headings import CLOCK, RECORD, find_column, is_time, split_unit
+from hypo_torch.records.tables.files import Source, naming_table, read_named_table, required_key
+from hypo_torch.records.tables.headings import CLOCK, find_column, is_time, split_unit
 
 
 class TreatmentRows(NamedTuple):
@@ -37,15 +37,7 @@ def read_treatments(source: Source, settings: ReadSettings) -> TreatmentRows:
     """Other columns, such as the drug, are passed over. A bad cell raises."""
     frame = read_named_table(source, settings, "data.treatments", "the columns record and time_s")
     with naming_table(source):
-        named = filter(None, [settings.columns.get("record")])
-        if (record := find_column(frame, (*named, *RECORD))) is None:
-            raise HypoError(
-                f"no record column among {', '.join(frame.columns) or 'no headings'}.\n"
-                "Add one with each record's name."
-            )
-        if frame.empty:
-            raise HypoError("the table has no rows.\nAdd a row for each treatment, or leave the table out.")
-        refuse_cells(frame[record], (frame[record] == "").to_numpy(bool), "a record's name")
+        record = required_key(frame, "record", settings, "treatment, or leave the table out")
         times = _times(frame, settings)
     return TreatmentRows(times, {str(name): own for name, own in frame.groupby(record).indices.items()})
 

@@ -6,9 +6,9 @@ from hypo_torch import progress
 from hypo_torch.bedside.decisions import decide
 from hypo_torch.bedside.forecast import stored_decision
 from hypo_torch.errors import HypoError
-from hypo_torch.evaluation.report.summary import score_summary
+from hypo_torch.evaluation.folds.cross_validation import metrics_of
+from hypo_torch.evaluation.report.summary import namesakes, score_summary
 from hypo_torch.evaluation.report.tables import Table
-from hypo_torch.evaluation.scores.metrics import summarise
 from hypo_torch.models.settings import Decision
 from hypo_torch.parts.building import Part
 from hypo_torch.runs.cohort.cohort import Cohort
@@ -29,6 +29,8 @@ class EvaluateSettings:
     run: str
     task: Part
     decision: Decision
+    #: The keys under ``decision`` that are not null.
+    decided: frozenset[str]
     seed: int
     stand_in: str | None
 
@@ -36,7 +38,7 @@ class EvaluateSettings:
 def evaluate(settings: EvaluateSettings) -> list[Table]:
     """Write the run, and return the tables that sum it up."""
     model = open_model(settings.run, settings.task, settings.output.path, settings.resources)
-    decision = _decision(settings.decision, stored_decision(model))
+    decision = _decision(settings.decision, settings.decided, stored_decision(model))
     folder = RunFolder(settings.output)
     cohort = Cohort(settings.cohort, settings.resources, model.settings.beats, model.settings.task, folder)
     table = cohort.table(model.builder)
@@ -48,19 +50,10 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
             "Give a label column in data.cases, or use hypo predict. If MAP is sparse, set data.hold_min."
         )
 
-    predictions = decide(model.predict(table), table, decision, cohort.stages.device)
+    predictions = decide(model.predict(table), table, decision, settings.resources.device)
     seen = model.count_seen(table.subjects)
     metrics = (
-        summarise(
-            predictions,
-            table,
-            settings.seed,
-            model.settings.watch,
-            cohort.stages.device,
-            traits=cohort.traits,
-            task=model.builder.task,
-        )
-        | model.summary()
+        metrics_of(model, predictions, table, settings.seed, settings.resources.device, cohort.traits)
         | cohort.metrics
         | {
             "simulated": cohort.simulated,
@@ -74,17 +67,15 @@ def evaluate(settings: EvaluateSettings) -> list[Table]:
     folder.finish(cohort.log.frame(), cohort.simulated)
     warn_of_mismatches(model, table, cohort.simulated)
     if seen:
-        progress.say(
-            f"Warning: {seen} of these subjects have the name of a training subject. "
-            "If they are the same patients, they flatter it."
-        )
+        progress.say(f"Warning: {namesakes(seen)}")
     return score_summary(metrics, f"scored with {settings.run}")
 
 
-def _decision(asked: Decision, stored: Decision) -> Decision:
+def _decision(asked: Decision, decided: frozenset[str], stored: Decision) -> Decision:
     """The model's own alarm settings, to which its threshold was fitted, with this run's ranking rule."""
-    for name in ("false_alarms_per_day", "silence_min"):
+    for name in sorted(decided - {"positives"}):
         value, own = getattr(asked, name), getattr(stored, name)
+        # The config of a 0.1 run spells out the defaults.
         if value not in (own, getattr(Decision, name)):
             raise HypoError(
                 f"decision.{name}={value} can have no effect: the model's threshold was fitted for {own}.\n"

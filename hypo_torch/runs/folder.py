@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from hypo_torch import progress
 from hypo_torch.errors import HypoError, WriteError
-from hypo_torch.files import atomic, write_atomically
+from hypo_torch.files import SCRATCH_FILE, atomic, write_atomically
 from hypo_torch.records.own_output import FORMAT_VERSION
 from hypo_torch.runs.csv_files import write_csv
 from hypo_torch.runs.resources import describe_device
@@ -87,8 +87,7 @@ class RunFolder:
         """Write ``records.csv`` and ``config.yaml``, and mark the run as finished."""
         self.write_csv("records.csv", records)
         self.write("config.yaml", self.output.config_yaml)
-        for scrap in self.path.rglob(".*.part"):  # A killed run leaves the file that it was writing.
-            scrap.unlink(missing_ok=True)
+        self._remove_scraps()
         description = {
             "command": self.output.command,
             "hypo_torch": version("hypo-torch"),
@@ -98,6 +97,13 @@ class RunFolder:
         }
         self.write_json("run.json", description)
         progress.say(f"Wrote {self.path}")
+
+    def _remove_scraps(self) -> None:
+        """A killed run leaves the file that it was writing. Other folders may be another job's."""
+        for folder in {(self.path / name).parent for name in self._files}:
+            for scrap in folder.glob(".*.part"):
+                if SCRATCH_FILE.fullmatch(scrap.name):
+                    scrap.unlink(missing_ok=True)
 
     def _distinct(self, name: str) -> str:
         """Keep apart the files of records such as ``a`` and ``A``, which some disks would take for one."""

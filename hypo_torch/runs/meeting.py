@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from hypo_torch.errors import LostProcess, require
+from hypo_torch.errors import LostProcess, first_line, require
 
 if TYPE_CHECKING:
     from torch.distributed import ProcessGroupGloo
@@ -90,7 +90,7 @@ def meet(place: Place) -> "ProcessGroupGloo":
             group = ProcessGroupGloo(own_keys, place.rank, place.size, limit)
             gather(group, "")
     except (RuntimeError, OSError) as error:
-        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        cause = first_line(error)
         raise LostProcess(
             f"Process {place.rank} of {place.size} did not meet the others at {place.host}:{place.port} "
             f"within {wait_s} s: {cause}.\nOne has failed at its start or cannot reach that address: "

@@ -39,7 +39,7 @@ def predict(settings: PredictSettings) -> list[Table]:
     table = cohort.table(builder)
     if not cohort.writes:
         return []
-    predictions = forecast(model, table, cohort.stages.device)
+    predictions = forecast(model, table, settings.resources.device)
 
     folder.write_predictions("predictions.csv", with_ineligible_times(predictions, table, builder))
     called = predictions["alarm" if table.continuous else "predicted"] == 1
@@ -59,5 +59,5 @@ def predict_in_memory(
     with progress.muted():
         cohort = Cohort(settings, resources, model.settings.beats, model.settings.task)
         table = cohort.table(builder)
-    predictions = with_ineligible_times(forecast(model, table, cohort.stages.device), table, builder)
+    predictions = with_ineligible_times(forecast(model, table, resources.device), table, builder)
     return with_plain_types(predictions), cohort.log.reasons()

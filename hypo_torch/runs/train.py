@@ -88,14 +88,14 @@ def train(settings: TrainSettings) -> list[Table]:
 
 
 def _fitter(comparison: Comparison, settings: TrainSettings, cohort: Cohort) -> CachedFitter:
-    stages, logs = cohort.stages, settings.output.path / "logs" if cohort.writes else None
+    stays, logs = cohort.cached_stays, settings.output.path / "logs" if cohort.writes else None
     split = settings.validation.folds if cohort.folds is None else cohort.folds
     return CachedFitter(
-        stages.device,
+        stays.device,
         replace(settings.session, logs=logs, shows_progress=True),
         progress.track,
-        cache=stages.cache,
-        processes=stages.processes,
+        cache=stays.cache,
+        processes=stays.processes,
         origin=(cohort.table_key, replace(comparison, model=None, selection=None), split),
     )
 
@@ -107,8 +107,8 @@ def _validate(table: CaseTable, comparison: Comparison, settings: TrainSettings,
     )
     if findings.fits:
         findings.metrics["training"] = fit_summary(findings.fits)
-    for remark in fit_remarks(findings.fits):
-        progress.say(remark)
+        for remark in fit_remarks(findings.fits[-1]):
+            progress.say(remark)
     return findings
 
 

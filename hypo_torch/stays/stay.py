@@ -13,15 +13,12 @@ from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import LAG_S
 from hypo_torch.ops.windows import bin_means
-from hypo_torch.records.record import PLAUSIBLE, VITALS, is_pressure
+from hypo_torch.records.record import NUDGE_S, PLAUSIBLE, VITALS, is_pressure
 
 #: A few stray pulses in a spoilt minute must not stand for it.
 LEAST_BEATS_PER_MIN = 5
 #: Nor may a few seconds, whose mean depends on where in a pulse and a breath they fall.
 LEAST_LIVE_SHARE = 0.1
-
-#: Keeps a reading at 59.999999 s, from a rate with rounding error, in its minute.
-_NUDGE_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,10 @@ class Stay:
             }
             for own in (self.beats, self.readings)
         )
-        line = {name: column + mmhg if name == "map" else column for name, column in self.line.items()}
+        line = {
+            name: shift_pressure(column, name, mmhg) if name == "map" else column
+            for name, column in self.line.items()
+        }
         return replace(self, beats=beats, readings=readings, line=line)
 
     def held(self, hold_min: float) -> Self:
@@ -98,9 +98,9 @@ class Stay:
         for vital in self.readings.keys() & PLAUSIBLE.keys():
             values = _plausible(self.readings, vital)
             known = values.isfinite()
-            count = torch.searchsorted(time_s[known] + _NUDGE_S, start_s + 60)
+            count = torch.searchsorted(time_s[known] + NUDGE_S, start_s + 60)
             age_s = start_s - pad(time_s[known], (1, 0), value=-math.inf)[count]
-            stands = (age_s > _NUDGE_S) & (age_s < 60 * hold_min - _NUDGE_S)
+            stands = (age_s > NUDGE_S) & (age_s < 60 * hold_min - NUDGE_S)
             added[vital] = pad(values[known], (1, 0))[count].where(stands, torch.nan)
         own = {**self.readings, "held": torch.zeros_like(time_s, dtype=torch.bool)}
         order = torch.cat([time_s, start_s]).argsort(stable=True)
@@ -155,7 +155,7 @@ class Stay:
             zip(unread, torch.full((len(unread), steps), torch.nan, device=self.device), strict=True)
         )
         if read:
-            index = ((self.readings["time_s"] + _NUDGE_S) / step_s).floor().long()
+            index = ((self.readings["time_s"] + NUDGE_S) / step_s).floor().long()
             values = _all_plausible(self.readings, read)
             # Most monitors and tables give one reading a step, which is its own mean.
             one_each = torch.equal(index, torch.arange(steps, device=self.device))

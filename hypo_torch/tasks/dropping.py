@@ -12,6 +12,7 @@ from hypo_torch.errors import require
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.ppf import ppf
 from hypo_torch.ops.windows import forward_count, trailing_count
+from hypo_torch.tasks.episodes import least_minutes
 
 #: Monitors write 0 for a disconnected line.
 FLOOR_MMHG = 10.0
@@ -73,7 +74,7 @@ def regimes_of_smoothed(
     # The paper's sum of differences over a window is its last value less its first.
     drop_index = map_mmhg - pad(map_mmhg, (minutes, 0), value=torch.nan)[..., :length]
     dropping = (drop_index < -LEAST_DROP_MMHG) & (map_mmhg <= ceiling_mmhg)
-    spans = forward_count(dropping, minutes) >= max(1, math.ceil(share * minutes - 1e-9))
+    spans = forward_count(dropping, minutes) >= least_minutes(share, minutes)
     inside = trailing_count(spans, minutes) > 0
 
     # Regimes are numbered from 1; slot 0 takes every other minute.

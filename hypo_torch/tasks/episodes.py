@@ -9,6 +9,9 @@ from torch.nn.functional import pad
 from hypo_torch.ops.arrays import as_signal
 from hypo_torch.ops.windows import forward_count, trailing_count
 
+#: The length of the usual span.
+SPAN_MIN = 30
+
 
 def ahe_spans(
     map_mmhg: Tensor,
@@ -44,7 +47,16 @@ def span_starts(
 ) -> Tensor:
     """:func:`ahe_spans` with no doubt of the shape, as many short stays can look like a transposed signal."""
     low = (map_mmhg >= floor_mmhg) & (map_mmhg <= ceiling_mmhg)
-    return forward_count(low, minutes) >= math.ceil(share * minutes - 1e-9)
+    return forward_count(low, minutes) >= least_minutes(share, minutes)
+
+
+def least_minutes(share: float, minutes: int) -> int:
+    """How many of a span's minutes must be low.
+
+    >>> least_minutes(0.9, 30), least_minutes(0.28, 25)
+    (27, 7)
+    """
+    return max(1, math.ceil(share * minutes - 1e-9))
 
 
 def inside_episodes(spans: Tensor, minutes: int) -> Tensor:
@@ -60,6 +72,11 @@ def episode_onsets(spans: Tensor, minutes: int) -> Tensor:
 def completed_spans(spans: Tensor, minutes: int) -> Tensor:
     """Mark each minute that is the last of a span. Unlike a span's start, this is known when it happens."""
     return pad(spans, (minutes - 1, 0))[..., : spans.shape[-1]]
+
+
+def ended_spans(map_mmhg: Tensor, ceiling_mmhg: float = 60.0) -> Tensor:
+    """:func:`completed_spans` of the usual length and share."""
+    return completed_spans(span_starts(map_mmhg, ceiling_mmhg, minutes=SPAN_MIN), SPAN_MIN)
 
 
 def minutes_since(mask: Tensor) -> Tensor:

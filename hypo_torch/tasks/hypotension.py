@@ -15,7 +15,7 @@ from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.windows import forward_count, trailing_count
 from hypo_torch.records.cases import Case
 from hypo_torch.stays.stay import Stay
-from hypo_torch.tasks.episodes import completed_spans, episode_onsets, inside_episodes
+from hypo_torch.tasks.episodes import completed_spans, episode_onsets, inside_episodes, least_minutes
 from hypo_torch.tasks.task import UNKNOWN, Cases
 from hypo_torch.tasks.watch import Watch
 
@@ -111,7 +111,7 @@ class Hypotension(ABC):
     def too_sparse(self, stay: Stay) -> str | None:
         """Why the monitor's MAP comes too seldom for any span to form, and the remedy; None if one could."""
         known = np.flatnonzero(np.isfinite(stay.minutes["map"].numpy(force=True)))
-        least = max(1, math.ceil(self.share * self.span_min - 1e-9))
+        least = least_minutes(self.share, self.span_min)
         if (
             len(known) >= least
             and (known[least - 1 :] - known[: len(known) - least + 1]).min() < self.span_min

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from hypo_torch.beats.scoring import BeatScore, score_2014, score_beats
+from benchmarks.beat_scores import BeatScore, score_2014, score_beats
 
 
 def test_matches_are_one_to_one_within_150_ms():

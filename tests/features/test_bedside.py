@@ -39,7 +39,9 @@ def test_a_lower_copy_turns_a_near_miss_into_an_episode_and_stays_with_its_subje
     course = np.repeat([80.0, 65, 80], [200, 40, 200])
     first, second = (builder.table(made_up.stay(name, map=course)) for name in "ab")
     table = first.join([first, second])
-    taught = table.copies[TrainingSet.whole(table[table.subject == "a"]).taught_rows[len(first) :]]
-    assert set(taught.subject) == {"a"}
+    taught = table.copies[
+        TrainingSet.whole(table[table.cases["subject"].to_numpy() == "a"]).taught_rows[len(first) :]
+    ]
+    assert set(taught.cases["subject"].to_numpy()) == {"a"}
     assert 1 not in table.label
     assert set(taught.cases.query("label == 1")["map_mmhg"]) >= {72, 57}

@@ -127,6 +127,14 @@ def test_listed_cases_keep_their_groups_and_facts():
     assert table.copies is None
 
 
+def test_a_later_case_fills_no_blank_of_an_earlier_one():
+    listed = {
+        "c": [Case("c", t0_s=9000, extra={"age": 71, "weight": 90}), Case("c", t0_s=6000, extra={"age": 70})]
+    }
+    table, _ = builder_of("demographics").tables(STAYS[:1], listed, "cpu")
+    np.testing.assert_array_equal(table.values[:, :], [[70, np.nan, np.nan]] * 2)
+
+
 def test_a_time_past_a_stays_end_sees_nothing_of_the_padding():
     class Late:
         classes = ("no", "yes")

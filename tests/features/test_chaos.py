@@ -33,10 +33,15 @@ def test_a_window_that_is_constant_or_over_half_missing_gives_nothing():
 
 def test_needs_follow_the_settings():
     fast = Chaos("hr", 120, 1)
-    assert (fast.needs, fast.history_min, Chaos().history_min) == (Needs(("hr",), 1), None, 240)
+    assert (fast.needs, fast.history_min, Chaos().history_min) == (Needs(("hr",), 1, slack=1.9), None, 240)
 
 
 @pytest.mark.parametrize(("setting", "value"), [("signal", "ecg"), ("step_s", 7), ("window_min", 59)])
 def test_bad_settings_are_named(setting, value):
     with pytest.raises(HypoError, match=f"features.chaos.{setting}"):
         Chaos(**{setting: value})
+
+
+def test_readings_at_every_second_step_are_refused():
+    with pytest.raises(HypoError, match="need map every 60 s, and it has one every 120 s"):
+        Chaos().needs.check(made_up.stay(step_s=120, map=80 + noise()), "chaos")

@@ -5,7 +5,6 @@ import sys
 
 import pytest
 import torch
-from lightning.pytorch.callbacks import LambdaCallback
 
 from hypo_torch.models.training import Iteration, train
 
@@ -42,11 +41,10 @@ def test_a_fit_inside_a_cluster_job_leaves_no_trace(tmp_path, pytestconfig):
     assert not list(tmp_path.iterdir())
 
 
-def test_iteration_stops_when_solved_and_callbacks_see_each_step():
-    answers, seen = iter([False, False, True]), []
-    watch = LambdaCallback(on_train_batch_start=lambda trainer, module, step, index: seen.append(step))
-    train(Iteration(lambda: next(answers)), 10, torch.device("cpu"), [watch])
-    assert seen == [0, 1, 2]
+def test_iteration_stops_when_solved():
+    answers = iter([False, False, True, "never asked"])
+    train(Iteration(lambda: next(answers)), 10, torch.device("cpu"))
+    assert list(answers) == ["never asked"]
 
 
 def test_an_interrupt_reaches_the_caller():

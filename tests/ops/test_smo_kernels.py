@@ -11,7 +11,7 @@ import torch
 
 from hypo_torch.ops import dispatch
 from hypo_torch.ops.dispatch import kernels_for, use_reference
-from hypo_torch.ops.kernels import rbf_kernel
+from hypo_torch.ops.rbf import rbf_kernel
 from hypo_torch.ops.smo import SMO, reference
 from tests.devices import assert_follows_input_device
 

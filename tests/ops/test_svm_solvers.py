@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sklearn.svm import SVC
 
 from hypo_torch.ops.hinge import HingeNewton
-from hypo_torch.ops.kernels import rbf_kernel
+from hypo_torch.ops.rbf import rbf_kernel
 from hypo_torch.ops.smo import SMO
 from tests.launches import count_launches
 

@@ -5,7 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypo_torch.ops import windows
-from hypo_torch.ops.windows import Ends, bin_means, forward_count, trailing_count, windows_at, windows_before
+from hypo_torch.ops.windows import (
+    Ends,
+    bin_means,
+    forward_count,
+    trailing_count,
+    windows_before,
+    windows_ending_at,
+)
 from tests.devices import assert_follows_input_device, assert_runs_on_fake_cuda
 
 NAN = float("nan")
@@ -33,7 +40,7 @@ def test_tiles_change_no_window(monkeypatch):
 
 
 def test_each_window_comes_from_its_own_row():
-    cut = windows_at(torch.tensor([[1.0, 2], [3, 4]]), Ends(*torch.tensor([[1, 0, 1], [1, 3, 2]])), 2)
+    cut = windows_ending_at(torch.tensor([[1.0, 2], [3, 4]]), Ends(*torch.tensor([[1, 0, 1], [1, 3, 2]])), 2)
     np.testing.assert_array_equal(cut, [[NAN, 3], [2, NAN], [3, 4]])
 
 

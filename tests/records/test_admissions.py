@@ -6,6 +6,7 @@ import pytest
 from hypo_torch.errors import HypoError
 from hypo_torch.records.admissions import Admissions
 from hypo_torch.records.record import Record
+from hypo_torch.records.settings import ReadSettings
 
 TABLE = """ROW_ID,SUBJECT_ID,DEATHTIME
 1,20,
@@ -26,7 +27,7 @@ def six_hours(subject, start=START):
 @pytest.fixture
 def admissions(tmp_path):
     (tmp_path / "admissions.csv.gz").write_bytes(gzip.compress(TABLE.lower().encode()))
-    return Admissions.read(tmp_path / "admissions.csv.gz")
+    return Admissions.read(tmp_path / "admissions.csv.gz", ReadSettings())
 
 
 @pytest.mark.parametrize(
@@ -64,9 +65,9 @@ def test_a_record_with_no_death_is_told_why(admissions, record, cause):
 def test_a_bad_table_is_named(tmp_path, text, cause):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(HypoError, match=f"bad.csv.*{cause}"):
-        Admissions.read(tmp_path / "bad.csv")
+        Admissions.read(tmp_path / "bad.csv", ReadSettings())
 
 
 def test_a_table_of_survivors_is_read(tmp_path):
     (tmp_path / "alive.csv").write_text("SUBJECT_ID,DEATHTIME\n1,\n2,\n")
-    assert Admissions.read(tmp_path / "alive.csv").deaths == {1: None, 2: None}
+    assert Admissions.read(tmp_path / "alive.csv", ReadSettings()).deaths == {1: None, 2: None}

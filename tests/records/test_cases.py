@@ -72,3 +72,11 @@ def test_the_challenges_clock_times_equal_its_offsets(data):
     assert len(cases) > 50
     for case in cases:
         assert resolve_t0(replace(case, t0_s=None), records[case.record]) == case.t0_s
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns"), [("record,person_id", {}), ("bed,who", {"record": "bed", "subject": "who"})]
+)
+def test_its_keys_are_found_as_those_of_vitals_are(tmp_path, headings, columns):
+    (tmp_path / "cases.csv").write_text(f"{headings}\n01,007\n")
+    assert read_cases(tmp_path / "cases.csv", ReadSettings(columns=columns)) == [Case("01", "007")]

@@ -79,3 +79,9 @@ def test_a_gap_of_years_is_quick_and_gives_reasons():
     assert forecasts[-1].reason == "no MAP in the last 5 minutes"
     with pytest.raises(hypo_torch.HypoError, match="Each vital must be one of"):
         monitor.update(1e9, MAP=80)
+
+
+def test_evaluate_speaks_of_no_decision_key_that_nobody_set(hypo, ward, tmp_path):
+    asked = ("evaluate", "run=pretrained", "task=ioh", f"data.root={ward}", "report=false")
+    assert "decision." not in hypo(*asked, f"out={tmp_path / 'a'}")
+    assert "own decision.silence_min=5" in hypo(*asked, "decision.silence_min=30", f"out={tmp_path / 'b'}")

@@ -143,7 +143,7 @@ def test_only_negatives_with_a_treatment_in_their_horizon_lose_their_label(
     np.testing.assert_array_equal(after.predictions["label"], before["label"].mask(lost))
     assert after.metrics["labels_unknown_by_treatment"] == lost.sum()
     whole, left = (table.copies for table in tables)
-    assert set(whole.subject[whole.label != left.label]) == {"s0"}
+    assert set(whole.cases["subject"][whole.label != left.label]) == {"s0"}
     assert (whole.label == 1).sum() == (left.label == 1).sum()
 
 

@@ -1,6 +1,8 @@
 """Sparse readings, what a run says that it understood, and earlier runs among the records."""
 
 import json
+import os
+import sys
 
 import numpy as np
 import pandas as pd
@@ -100,3 +102,29 @@ def test_trends_of_a_newer_format_are_refused(extracted):
     pq.write_table(pq.read_table(path).replace_schema_metadata({"hypo_torch.format_version": "2"}), path)
     (skipped,) = find_records(extracted, ReadSettings())
     assert "format version 2" in skipped.reason
+
+
+def test_sparse_map_is_judged_by_the_tasks_own_span(tmp_path):
+    vitals = made_up.ward(6).query("minute % 2 == 0")
+    task = {"share": 0.5, "known_share": 0.4}
+    run = hypo_torch.train(
+        vitals, out=tmp_path, task=task, model="baseline", trainer={"folds": 2}, report=False
+    )
+    assert set(run.records["status"]) == {"ok"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such a name.")
+def test_a_file_whose_name_is_no_utf_8_is_a_record_too(tmp_path):
+    for name in ("ok.csv", os.fsdecode(b"m\xfcller.csv")):
+        (tmp_path / name).write_text("minute,MAP\n" + "".join(f"{minute},80\n" for minute in range(90)))
+    assert set(hypo_torch.predict(tmp_path)["record"]) == {"ok", r"m\xfcller"}
+
+
+def test_finishing_removes_its_own_scraps_alone(ward, tmp_path):
+    scrap = f".{'0' * 32}.part"
+    names = [scrap, f"other/{scrap}", ".a40439.dat.part", "cache/.abcd1234.part/rows"]
+    for name in names:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    hypo_torch.extract(ward, out=tmp_path)
+    assert [name for name in names if not (tmp_path / name).exists()] == [scrap]

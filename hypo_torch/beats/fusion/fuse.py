@@ -40,7 +40,7 @@ KINDS = ("ecg", "abp", "pulsatile")
 
 
 class Fused(NamedTuple):
-    """The beats that all channels show together. The columns are those of ``Beats``, and the pressures."""
+    """The beats that all channels show together. The columns: the first four of ``Beats``, and pressures."""
 
     time_s: Tensor
     after_gap: Tensor

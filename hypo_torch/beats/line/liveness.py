@@ -8,7 +8,9 @@ import torch
 from torch import Tensor
 
 from hypo_torch.beats.line.heartbeat import AROUND_S, coupling, periodicity, swing
-from hypo_torch.beats.line.seconds import Seconds, by_second, measure_seconds, near, sliding_mean
+from hypo_torch.beats.line.seconds import Seconds, by_second, measure_seconds, near
+from hypo_torch.beats.pulses.artefacts import MAX_SBP_MMHG, MIN_DBP_MMHG
+from hypo_torch.beats.series import local_mean
 from hypo_torch.beats.smoothed import Smoothed
 from hypo_torch.ops.peaks import running_median, sliding_max
 
@@ -26,7 +28,6 @@ class State(IntEnum):
     MISSING = 7
 
 
-LOWEST_MMHG, HIGHEST_MMHG = 10.0, 280.0
 #: With no pulse, a line below the first is open to the air, and one above the second holds the flush bag's.
 PULSELESS_MMHG = (20.0, 150.0)
 #: A second's mean that lies this far above those around it, and over half a pulse above, is a short flush.
@@ -101,11 +102,11 @@ def _plain_faults(seconds: Seconds, swing_mmhg: Tensor, missing: Tensor) -> dict
     usual_mmhg = running_median(seconds.mean.masked_fill(missing, math.nan), AROUND_S + 1)
     pulse_mmhg = running_median(swing_mmhg, AROUND_S + 1)
     surge = seconds.mean - usual_mmhg > (pulse_mmhg / 2).clamp(min=SURGE_MMHG)
-    level = (seconds.mean >= LOWEST_MMHG) & (seconds.mean <= PULSELESS_MMHG[1])
+    level = (seconds.mean >= MIN_DBP_MMHG) & (seconds.mean <= PULSELESS_MMHG[1])
     return {
         State.CLIPPING: seconds.clipped,
-        State.FLUSH: (seconds.high > HIGHEST_MMHG) | surge,
-        State.ZEROING: seconds.low < LOWEST_MMHG,
+        State.FLUSH: (seconds.high > MAX_SBP_MMHG) | surge,
+        State.ZEROING: seconds.low < MIN_DBP_MMHG,
         State.FLAT: ~near(seconds.high != seconds.low, 1) & level,
         State.MISSING: missing,
     }
@@ -119,7 +120,7 @@ def _from_a_heart(swing_mmhg: Tensor, skewness: Tensor, signal: Smoothed, heart:
     coupled = coupling(signal, heart.r_peak_s)
     signs = skewness.clamp(0, 1) + 2 * (periodicity(signal) - CHANCE_PERIODICITY).clamp(min=0)
     signs = (signs + 2 * coupled.clamp(min=0)).where(pulsing, math.nan)
-    likely = (signs >= LEAST_SIGNS[0]) & (sliding_mean(signs, WIDE_S) >= LEAST_SIGNS[1])
+    likely = (signs >= LEAST_SIGNS[0]) & (local_mean(signs, WIDE_S) >= LEAST_SIGNS[1])
     ripple = swing_mmhg < torch.where(watched, *RIPPLE_MMHG)
     pump = ripple & (skewness < SYMMETRIC) & (coupled < UNCOUPLED)
     small_but_sure = ~watched & (skewness >= SMALL_SKEWNESS) & (signs >= SMALL_SIGNS)

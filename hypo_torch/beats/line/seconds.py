@@ -7,13 +7,12 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from hypo_torch.beats.frames import CONTEXT_S, FRAME_S
+from hypo_torch.beats.pulses.artefacts import CLIP_BAND_MMHG, CLIP_BAND_STEPS, CLIP_SHARE
 from hypo_torch.ops.peaks import sliding_max, windows_at
 
 SECONDS = round(CONTEXT_S + FRAME_S)
-#: A limit cuts off at least this share of the samples of three seconds, at the top and at the bottom,
+#: A limit cuts off at least this share of the samples of three seconds, at the top and at the bottom.
 CLIPPED_SHARES = (0.08, 0.15)
-#: and over this share of those that come near it. Steps flatten any peak, so near is a few of them at least.
-EXACT_SHARE, NEAR_MMHG, NEAR_STEPS = 0.5, 1.5, 4.5
 
 
 class Seconds(NamedTuple):
@@ -48,11 +47,6 @@ def sliding_sum(x: Tensor, radius: int) -> Tensor:
     return pad(x, (radius, radius)).unfold(-1, 2 * radius + 1, 1).sum(-1)
 
 
-def sliding_mean(x: Tensor, radius: int) -> Tensor:
-    """The mean within ``radius`` of each entry, skipping NaN."""
-    return sliding_sum(x.nan_to_num(0), radius) / sliding_sum(x.isfinite().float(), radius)
-
-
 def near(marked: Tensor, radius: int) -> Tensor:
     return sliding_max(marked.float(), radius) > 0
 
@@ -61,9 +55,9 @@ def _cut_flat(distance_mmhg: Tensor, extreme: Tensor, least_share: float) -> Ten
     """Judge by each sample's distance from its second's extreme. The distances are overwritten."""
     flat = distance_mmhg.sign().neg_().add_(1)
     step_mmhg = distance_mmhg.add(flat, alpha=1e6).amin((-2, -1), keepdim=True)
-    close = distance_mmhg.le_((NEAR_STEPS * step_mmhg).clamp(min=NEAR_MMHG)).mean(-1)
+    close = distance_mmhg.le_((CLIP_BAND_STEPS * step_mmhg).clamp(min=CLIP_BAND_MMHG)).mean(-1)
     # A limit is a level that the seconds around reach again and never pass.
     at_limit = extreme == sliding_max(extreme, 1)
     exact, close = (sliding_sum(own.where(at_limit, 0), 1) / 3 for own in (flat.mean(-1), close))
     again = sliding_sum(at_limit.float(), 2) >= 2
-    return (exact >= least_share) & (exact > EXACT_SHARE * close) & again
+    return (exact >= least_share) & (exact > CLIP_SHARE * close) & again

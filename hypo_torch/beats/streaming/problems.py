@@ -1,6 +1,7 @@
 """What went wrong with a record, as sentences, and which of them a second try may cure."""
 
 from hypo_torch.errors import HypoError
+from hypo_torch.files import CANNOT_READ
 from hypo_torch.ops.faults import device_fault, out_of_memory
 
 
@@ -24,5 +25,5 @@ def describe(error: Exception, name: str) -> str:
 
 
 def may_pass(problem: str) -> bool:
-    """Whether another try may go better. Readers read on after an I/O error, and report it in these words."""
-    return isinstance(problem, Passing) or " cannot be read: " in problem
+    """Whether another try may go better. Readers read on after an I/O error, and only report it."""
+    return isinstance(problem, Passing) or CANNOT_READ in problem

@@ -96,12 +96,24 @@ class CrossValidation:
         fitter, seed, decision = fitter or Fitter(), settings.seed, settings.decision
         split, fold_models, model, fooled = self.fit(table, settings, fitter, given)
         predictions = predict_by_fold(table, fold_models, split.fold).assign(fold=split.fold)
-        predictions = on_device_or_host(partial(decide, predictions, table, decision), fitter.device)
-        task = model.builder.task
-        score = partial(summarise, predictions, table, seed, settings.watch, traits=traits, task=task)
-        metrics = on_device_or_host(score, fitter.device) | model.summary()
+        predictions = decide(predictions, table, decision, fitter.device)
+        metrics = metrics_of(model, predictions, table, seed, fitter.device, traits)
         if self.shuffles:
             runs = [published_accuracy(*own) for own in fooled]
             metrics["published_protocol"] = {"accuracy": published_accuracy(model, table)}
             metrics["shuffled_labels"] = {"accuracy": float(np.mean(runs)), "runs": runs}
         return Findings(model, predictions, metrics, fold_models, split)
+
+
+def metrics_of(
+    model: Forecaster,
+    predictions: pd.DataFrame,
+    table: CaseTable,
+    seed: int,
+    device: str,
+    traits: pd.DataFrame | None,
+) -> dict[str, Any]:
+    """The scores of these predictions, with what the model says of itself."""
+    watch, task = model.settings.watch, model.builder.task
+    score = partial(summarise, predictions, table, seed, watch, traits=traits, task=task)
+    return on_device_or_host(score, device) | model.summary()

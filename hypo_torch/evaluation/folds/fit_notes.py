@@ -1,6 +1,6 @@
 """What a run says of its fits. In each list of them, the last is that on all subjects."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,16 +20,11 @@ def fit_summary(fits: Sequence[FitNotes]) -> dict[str, Any]:
     }
 
 
-def fit_remarks(fits: Sequence[FitNotes]) -> list[str]:
-    remarks = []
-    for last in fits[-1:]:
-        if last.cases_used < last.cases:
-            remarks.append(
-                f"Note: the model learned from {last.cases_used:,} of {last.cases:,} cases and copies."
-            )
-        if last.selection_cases_used is not None:
-            remarks.append(f"Note: its columns were selected on {last.selection_cases_used:,} cases.")
-    return remarks
+def fit_remarks(fit: FitNotes) -> Iterator[str]:
+    if fit.cases_used < fit.cases:
+        yield f"Note: the model learned from {fit.cases_used:,} of {fit.cases:,} cases and copies."
+    if fit.selection_cases_used is not None:
+        yield f"Note: its columns were selected on {fit.selection_cases_used:,} cases."
 
 
 def loss_table(fits: Sequence[FitNotes]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hypo_torch.evaluation.report.chart import Figure
 from hypo_torch.evaluation.report.curves import curves
 from hypo_torch.evaluation.report.losses import loss_curves
+from hypo_torch.evaluation.report.summary import namesakes
 from hypo_torch.evaluation.report.tables import left_out, riskiest, score_tables
 from hypo_torch.evaluation.report.timelines import Timelines
 from hypo_torch.features.table import CaseTable
@@ -59,10 +60,7 @@ class Report:
         if stand_in := metrics.get("stand_in"):
             warnings.append(f"Stand-in labels, not the task's true outcome: {stand_in}")
         if seen := metrics.get("subjects_seen_in_training"):
-            warnings.append(
-                f"{seen} of these subjects have the name of a training subject. "
-                "If they are the same patients, they flatter it."
-            )
+            warnings.append(namesakes(seen))
         return warnings
 
     def html(self) -> str:

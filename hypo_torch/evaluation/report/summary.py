@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from hypo_torch.evaluation.report.groups import groups_of, stored_watch, warning_meaning
-from hypo_torch.evaluation.report.tables import Table
+from hypo_torch.evaluation.report.tables import PROTOCOLS, Table
+from hypo_torch.evaluation.scores.hindsight import QUIET_MIN
 
 _SHOWN_RECORDS = 10
 # People search their logs for the word warning.
@@ -41,18 +42,9 @@ def score_summary(metrics: Mapping[str, Any], how: str) -> list[Table]:
     if metrics.get("fresh"):
         tables.append(_gains(metrics))
     if "published_protocol" in metrics:
-        protocols = ("model", "published_protocol", "shuffled_labels")
-        tables.append(
-            Table(
-                "Accuracy. The papers fit and score on the same cases, so only the nested score is honest.",
-                "",
-                ["", "Nested", "Published protocol", "Same, labels shuffled"],
-                [
-                    [name, *(own[protocol]["accuracy"] for protocol in protocols)]
-                    for name, own in runs.items()
-                ],
-            )
-        )
+        title = "Accuracy. The papers fit and score on the same cases, so only the nested score is honest."
+        rows = [[name, *(own[key]["accuracy"] for key in PROTOCOLS)] for name, own in runs.items()]
+        tables.append(Table(title, "", ["", *PROTOCOLS.values()], rows))
     return tables
 
 
@@ -74,9 +66,17 @@ def risk_summary(predictions: pd.DataFrame, called: pd.Series, threshold: float,
     )
 
 
+def namesakes(count: int) -> str:
+    return (
+        f"{count} of these subjects have the name of a training subject. "
+        "If they are the same patients, they flatter it."
+    )
+
+
 def _gains(metrics: Mapping[str, Any]) -> Table:
     """What the model adds to the baseline, overall and in each of the task's groups."""
-    title, scores = "By group. Fresh cases have no episode in the 6 hours before.", {"auroc": "AUROC"}
+    title = f"By group. Fresh cases have no episode in the {QUIET_MIN['fresh'] / 60:g} hours before."
+    scores = {"auroc": "AUROC"}
     if metrics["episodes"]:
         title += f"\n{_WARNING_SCORE}: {warning_meaning(stored_watch(metrics))}"
         scores["warning_score"] = _WARNING_SCORE

@@ -14,6 +14,11 @@ RISKIEST_SHOWN = 10
 
 _SIDES = ("model", "baseline", "difference")
 _COUNTS = "{cases:,} cases ({positives:,} positive) of {subjects:,} subjects."
+PROTOCOLS = {
+    "model": "Nested",
+    "published_protocol": "Published protocol",
+    "shuffled_labels": "Same, labels shuffled",
+}
 
 
 class Table(NamedTuple):
@@ -167,12 +172,11 @@ def _outlook(scores: Metrics) -> Table:
 
 
 def _protocols(runs: Mapping[str, Metrics]) -> Table:
-    protocols = ("model", "published_protocol", "shuffled_labels")
     return Table(
         "Accuracy under three protocols",
         "The papers fit and score on the same cases, so only the nested score is honest.",
-        ["", "Nested", "Published protocol", "Same, labels shuffled"],
-        [[name, *(_number(own[key]["accuracy"]) for key in protocols)] for name, own in runs.items()],
+        ["", *PROTOCOLS.values()],
+        [[name, *(_number(own[key]["accuracy"]) for key in PROTOCOLS)] for name, own in runs.items()],
     )
 
 

@@ -11,8 +11,9 @@ from hypo_torch.bedside.alarms import CaseTimes
 from hypo_torch.evaluation.report.chart import Axis, Chart, Figure
 from hypo_torch.evaluation.report.tables import peaks
 from hypo_torch.evaluation.scores.episodes import Episodes
-from hypo_torch.evaluation.scores.outlook import QUANTILES, has_outlook
+from hypo_torch.evaluation.scores.outlook import has_outlook
 from hypo_torch.features.table import CaseTable
+from hypo_torch.models.outlook.network import QUANTILES
 from hypo_torch.tasks.hypotension import Hypotension
 
 #: How many horizons a timeline shows before and after its moment.

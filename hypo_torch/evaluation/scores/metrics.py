@@ -61,7 +61,7 @@ def summarise(
         task: It says where the episodes lie, and how far an outlook reaches.
     """
     watch = watch or Watch()
-    cases = Cases.of(predictions, table, watch, device)
+    cases = ScoredCases.of(predictions, table, watch, device)
     overall, details = Group(cases, np.ones(len(predictions), dtype=bool), seed, device).in_detail()
 
     def summary(member: np.ndarray) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def summarise(
 
 
 @dataclass(frozen=True)
-class Cases:
+class ScoredCases:
     """What all groups share. ``episodes`` is None where alarms cannot be counted.
 
     Attributes:
@@ -122,7 +122,7 @@ class Cases:
 class Group:
     """The scores on some of the cases. It has its own resamples, days and episodes."""
 
-    def __init__(self, cases: Cases, member: np.ndarray, seed: int, device: str) -> None:
+    def __init__(self, cases: ScoredCases, member: np.ndarray, seed: int, device: str) -> None:
         self._cases, self._members = cases, int(member.sum())
         self._scored = scored = member & is_scored(cases.predictions)
         # A subject with no label at all can still have an episode to catch.

@@ -7,10 +7,10 @@ import pandas as pd
 
 from hypo_torch.evaluation.scores.hindsight import mean_map_ahead
 from hypo_torch.features.table import Timeline
+from hypo_torch.models.outlook.network import QUANTILES
 from hypo_torch.tasks.hypotension import Hypotension
 
 #: The columns of the quantiles of the mean MAP over the horizon.
-QUANTILES = ("map_p10", "map_p50", "map_p90")
 
 
 def has_outlook(predictions: pd.DataFrame) -> bool:

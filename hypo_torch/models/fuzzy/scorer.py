@@ -6,7 +6,7 @@ from itertools import count, takewhile
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 from torch import Tensor, nn
 
 from hypo_torch.errors import HypoError
@@ -72,10 +72,7 @@ class FuzzyScorer(Classifier):
     def details(self, X: ArrayLike) -> dict[str, np.ndarray]:
         """Return each criterion, its ``<criterion>_<category>``, each ``<category>_sum`` and ``category``."""
         check_is_fitted(self, "tensors_")
-        try:
-            rows = validate_data(self, X, reset=False, **self._input_rules)
-        except ValueError as error:
-            raise HypoError(f"FuzzyScorer cannot score X: {error}") from error
+        rows = self._checked_rows(X)
         device = self.tensors_["threshold"].device
         values, degrees = self._grade(torch.from_numpy(rows.astype(np.float64)).to(device))
         values, degrees = values.cpu(), degrees.cpu()

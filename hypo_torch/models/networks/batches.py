@@ -18,7 +18,7 @@ CHECKED_ROWS = 4096
 READ_VALUES = 2**21
 
 
-class Batch(NamedTuple):
+class Minibatch(NamedTuple):
     """``values`` is ``(ensembles, n, columns)``. ``cell`` finds each row's weight: see `Batches`."""
 
     values: Tensor
@@ -27,9 +27,9 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class _Loader:
-    start: Callable[[], Iterator[Batch]]
+    start: Callable[[], Iterator[Minibatch]]
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[Minibatch]:
         return self.start()
 
 
@@ -51,18 +51,18 @@ class Batches(LightningDataModule):
                 np.random.default_rng(seed).shuffle(order)
         self._checked = list(self._batches(range(1), min(CHECKED_ROWS, len(lessons.label))))
 
-    def train_dataloader(self) -> Iterable[Batch]:
+    def train_dataloader(self) -> Iterable[Minibatch]:
         trainer = self.trainer
         assert trainer
         return _Loader(lambda: self._batches(self._rounds[trainer.current_epoch], self._size))
 
-    def val_dataloader(self) -> Iterable[Batch]:
+    def val_dataloader(self) -> Iterable[Minibatch]:
         return _Loader(lambda: iter(self._checked))
 
     def teardown(self, stage: str) -> None:
         self._orders, self._checked = [], []
 
-    def _batches(self, steps: range, size: int) -> Iterator[Batch]:
+    def _batches(self, steps: range, size: int) -> Iterator[Minibatch]:
         lessons, ensembles = self._lessons, len(self._orders)
         for block in blocks(len(steps), max(1, READ_VALUES // (ensembles * size * lessons.values.shape[1]))):
             place, first = np.arange(size), size * np.array(steps[block])[:, None]
@@ -71,7 +71,7 @@ class Batches(LightningDataModule):
             group = np.where(padding, self._groups, lessons.group[rows])
             group = group + (self._groups + 1) * np.arange(ensembles)[:, None]
             arrays = lessons.values[rows], group * lessons.classes + lessons.label[rows]
-            yield from map(Batch, *map(self._tensor, arrays))
+            yield from map(Minibatch, *map(self._tensor, arrays))
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         """From pinned memory a GPU copies a batch while it works on the one before."""

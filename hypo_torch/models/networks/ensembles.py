@@ -15,7 +15,7 @@ from torch.optim import Optimizer
 
 from hypo_torch import progress
 from hypo_torch.files import writing
-from hypo_torch.models.networks.batches import CHECKED_ROWS, Batch, Batches
+from hypo_torch.models.networks.batches import CHECKED_ROWS, Batches, Minibatch
 from hypo_torch.models.networks.course import Verdict, judge, rounds_of
 from hypo_torch.models.networks.layers import as_layers, cross_entropy, first_parameters, forward
 from hypo_torch.models.networks.lessons import Lessons
@@ -128,7 +128,7 @@ class Ensembles(LightningModule):
         )
         return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
 
-    def training_step(self, batch: Batch) -> Tensor:
+    def training_step(self, batch: Minibatch) -> Tensor:
         losses = self._losses(self.networks, batch, self.taught, self._drop)
         self._round_losses.append(losses.detach())
         self._advance()
@@ -138,13 +138,13 @@ class Ensembles(LightningModule):
         assert self.networks.grad is not None
         self.networks.grad.addcmul_(self.networks.detach(), self.decay)
 
-    def on_train_batch_end(self, outputs: object, batch: Batch, step_in_round: int) -> None:
+    def on_train_batch_end(self, outputs: object, batch: Minibatch, step_in_round: int) -> None:
         if self.plan.patience is None or not step_in_round:
             self.smoothed.copy_(self.networks.detach())
         else:
             self.smoothed.lerp_(self.networks.detach(), min(1, SPANS_A_ROUND / len(self.rounds[0])))
 
-    def validation_step(self, batch: Batch) -> None:
+    def validation_step(self, batch: Minibatch) -> None:
         training, self._round_losses = torch.stack(self._round_losses).mean(0), []
         both = torch.stack([training, self._losses(self.smoothed, batch, self.checked, lambda units: units)])
         self.losses = np.concatenate([self.losses, both.double().cpu().numpy()[None]])
@@ -177,7 +177,7 @@ class Ensembles(LightningModule):
         ]
 
     def _losses(
-        self, networks: Tensor, batch: Batch, weights: Tensor, drop: Callable[[Tensor], Tensor]
+        self, networks: Tensor, batch: Minibatch, weights: Tensor, drop: Callable[[Tensor], Tensor]
     ) -> Tensor:
         """Each network's weighted loss, ``(ensembles, members)``."""
         logits = forward(as_layers(networks, self.plan.widths), self.lessons.prepare(batch.values), drop)

@@ -1,6 +1,5 @@
 """An outlook, and the ordinary forecaster that it becomes once a definition is chosen."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +17,7 @@ from hypo_torch.models.preparation import Preparation
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.parts.building import Part
 from hypo_torch.tasks import TASKS
+from hypo_torch.tasks.episodes import least_minutes
 from hypo_torch.tasks.hypotension import Hypotension
 
 #: The baseline's line is stored about this MAP, which also stands in where a case has none.
@@ -46,7 +46,7 @@ class Answerer:
             self.preparation(np.asarray(table.values), self.device).to(self.network.trunk.weight),
         )
         present_mmhg = x.new_tensor(np.nan_to_num(table.cases["map_mmhg"].to_numpy(), nan=CENTRE_MMHG))
-        least_min = math.ceil(task.share * task.span_min - 1e-9)
+        least_min = least_minutes(task.share, task.span_min)
         question = Question(*x.new_tensor([[task.span_min], [least_min], [task.horizon_min], [0]]))
         units = self.network(x)
         risks = self.network.risks(units, present_mmhg, question, x.new_tensor([[task.ceiling_mmhg]]))

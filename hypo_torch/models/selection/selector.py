@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from hypo_torch.errors import HypoError, require
-from hypo_torch.models.estimator import to_host
+from hypo_torch.errors import require
+from hypo_torch.models.estimator import checked_cases
 from hypo_torch.models.selection.trials import Trials
 from hypo_torch.ops.leave_one_out import BYTES_PER_NUMBER
 from hypo_torch.ops.memory import capacity
@@ -67,16 +66,7 @@ class Selector(SelectorMixin, BaseEstimator, ABC):
         """Search. With ``groups`` a fold leaves out a whole group. ``progress`` wraps the main loop."""
         self._check_settings()
         grid = self._grid()
-        try:
-            rows, targets = validate_data(self, to_host(X), to_host(y), dtype=[np.float64, np.float32])
-            check_classification_targets(targets)
-        except ValueError as error:
-            raise HypoError(f"{type(self).__name__} cannot learn from X and y: {error}") from error
-        classes, labels = np.unique(targets, return_inverse=True)
-        if len(classes) < 2:
-            raise HypoError(f"y holds one class only ({classes[0]}). Add cases of another class.")
-        groups = np.arange(len(labels)) if groups is None else np.asarray(to_host(groups))
-        require(groups.shape == labels.shape, "groups", f"one for each of {len(labels)} rows")
+        rows, _, labels, groups = checked_cases(self, X, y, groups, dtype=[np.float64, np.float32])
         group = pd.factorize(groups, use_na_sentinel=False)[0]
         require(group.any(), "groups", "two or more, so that one can be left out")
 

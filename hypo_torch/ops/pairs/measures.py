@@ -10,6 +10,7 @@ from hypo_torch.errors import HypoError, require
 from hypo_torch.ops.arrays import as_floats, as_signal
 from hypo_torch.ops.dispatch import kernels_for
 from hypo_torch.ops.pairs import reference
+from hypo_torch.ops.statistics import deviation
 
 
 def correlation_sums(
@@ -105,8 +106,8 @@ def _templates(x: Tensor, dim: int, tolerance: float) -> tuple[Tensor, Tensor]:
     require(0 <= tolerance < torch.inf, "tolerance", "a finite number of standard deviations, 0 or more")
     _require_fit(x, dim + 1, 1)
     rows = _rows(x)
-    deviation = (rows - rows.nanmean(-1, keepdim=True)).square().nanmean(-1).sqrt()
-    return pad(rows, (0, dim), value=torch.nan).unfold(-1, x.shape[-1], 1).contiguous(), tolerance * deviation
+    vectors = pad(rows, (0, dim), value=torch.nan).unfold(-1, x.shape[-1], 1).contiguous()
+    return vectors, tolerance * deviation(rows)
 
 
 def _squared_limits(radii: Tensor) -> Tensor:

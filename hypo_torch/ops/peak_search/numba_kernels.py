@@ -23,11 +23,11 @@ def coarsen(signal: Tensor, starts: Tensor, width: int, factor: int) -> Tensor:
     return windows
 
 
-def demodulate(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
+def fir_envelope(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
     envelopes = signal.new_empty(len(signal), steps)
     paired = np.zeros((2, taps.shape[1] + taps.shape[1] % 2), np.float32)
     paired[:, : taps.shape[1]] = taps.numpy()
-    _demodulate(signal.numpy(), paired, stride, envelopes.numpy())
+    _fir_envelope(signal.numpy(), paired, stride, envelopes.numpy())
     return envelopes
 
 
@@ -86,7 +86,7 @@ def _coarsen(
 
 
 @compiled
-def _demodulate(signals: np.ndarray, taps: np.ndarray, stride: int, envelopes: np.ndarray) -> None:
+def _fir_envelope(signals: np.ndarray, taps: np.ndarray, stride: int, envelopes: np.ndarray) -> None:
     steps, last, lags = envelopes.shape[1], signals.shape[1] - 1, taps.shape[1]
     # With the samples dealt out into phases, those at any one lag lie side by side.
     phases = np.empty((stride, BLOCK + 2 * lags // stride + 1), np.float32)

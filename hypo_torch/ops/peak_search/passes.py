@@ -27,7 +27,7 @@ def fir_envelope(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tenso
             is whatever makes a level signal give exactly 0.
     """
     signal, taps = signal.float().contiguous(), taps.float().contiguous()
-    return kernels_for(reference, signal.device).demodulate(signal, taps, stride, steps)
+    return kernels_for(reference, signal.device).fir_envelope(signal, taps, stride, steps)
 
 
 def measured_peaks(

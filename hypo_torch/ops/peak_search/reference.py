@@ -26,8 +26,8 @@ def coarsen(signal: Tensor, starts: Tensor, width: int, factor: int) -> Tensor:
     return sums.float()
 
 
-def demodulate(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
-    """See ``fir_envelope``."""
+def fir_envelope(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
+    """See ``passes.fir_envelope``."""
     lags, span = taps.shape[-1], (steps - 1) * stride + 1
     index = torch.arange(-lags, span + lags, device=signal.device).clamp_(0, signal.shape[-1] - 1)
     shifted = signal[:, index].unfold(1, span, 1)[..., ::stride]
@@ -89,6 +89,6 @@ def try_out(kernels: ModuleType, device: torch.device) -> None:
     x = torch.ones(1, 2, 3, dtype=torch.float32, device=device)
     signal, index = x.flatten(1), x.new_ones(1, 1, dtype=torch.int64)
     kernels.coarsen(signal, index[0], 2, 2)
-    kernels.demodulate(signal, x[0], 2, 3)
+    kernels.fir_envelope(signal, x[0], 2, 3)
     kernels.search(x, x - 1, 1, 1, signal, 1, x[0])
     kernels.place(signal, index, 2)

@@ -32,7 +32,7 @@ def coarsen(signal: Tensor, starts: Tensor, width: int, factor: int) -> Tensor:
     return windows
 
 
-def demodulate(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
+def fir_envelope(signal: Tensor, taps: Tensor, stride: int, steps: int) -> Tensor:
     envelopes = signal.new_empty(len(signal), steps)
     if envelopes.numel():
         with torch.cuda.device_of(signal):

@@ -26,6 +26,7 @@ from hypo_torch.records.record import (
     is_pressure,
 )
 from hypo_torch.records.settings import ReadSettings
+from hypo_torch.text import some_of
 
 #: These take their pressure from the monitor's line, and often hold none.
 _SECOND_HAND = re.compile("ev1000|vigileo|vigilance|cardioq|hemosphere")
@@ -180,8 +181,7 @@ def is_doubtful(channel: Offered) -> bool:
 
 
 def listing(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more or "no channels"
+    return some_of(names, _LISTED) or "no channels"
 
 
 def _kind(meaning: Meaning) -> Kind | None:

@@ -8,12 +8,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hypo_torch.records.channels.choice import Pick
-from hypo_torch.records.record import PLAUSIBLE, Readings, is_pressure
+from hypo_torch.records.record import NUDGE_S, PLAUSIBLE, Readings, is_pressure
 from hypo_torch.records.settings import ReadSettings
 
 _ARTERIAL = ("sbp", "dbp", "map")
 #: In kPa, arterial pressures lie in this range, as do the airway's in mmHg. Nobody lives in it for long.
 _KPA_RANGE = (4, 35)
+#: No flush reaches this.
+_FLUSH_KPA = 45
 #: Ventilators give cmH2O, so a MAP that is said to be in mmHg is doubted only under this.
 _AIRWAY_MMHG = 25
 #: Two arterial lines of one patient usually lie nearer each other than this.
@@ -36,6 +38,7 @@ class Series(NamedTuple):
 
 #: Reads the channels at these positions, and adds a sentence to the list for each part that is unreadable.
 Load = Callable[[Sequence[int], list[str]], Sequence[Series]]
+_Lines = dict[str, list[tuple[Pick, Series]]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class ChosenNumerics:
 
     Attributes:
         picks: Each vital's channels, in order of preference.
-        allow_cuff: Whether a cuff stands in where the record has no arterial MAP at all.
+        allow_cuff: Whether a cuff stands in where the record has no arterial MAP among its readings.
         trust_unit: Whether the user has said what pressures with no unit are in.
     """
 
@@ -88,17 +91,8 @@ class ChosenNumerics:
             vital: [(pick, _scaled(pick, loaded[pick.position])) for pick in own]
             for vital, own in self.picks.items()
         }
-        unitless = [
-            line for vital, own in lines.items() for line in own if is_pressure(vital) and not line[0].unit
-        ]
-        if not self.trust_unit and (
-            doubt := kpa_doubt({pick.name: series.values for pick, series in unitless})
-        ):
-            problems.append(doubt)
-            lines = {
-                vital: [line for line in own if line[0].unit or not is_pressure(vital)]
-                for vital, own in lines.items()
-            }
+        if not self.trust_unit:
+            lines = _without_kpa(lines, problems)
         vitals: dict[str, Series] = {}
         # A MAP whose name gives no site is held against the others, so it comes last.
         for vital in sorted(lines, key=lambda vital: vital == "map"):
@@ -159,11 +153,30 @@ def _scaled(pick: Pick, series: Series) -> Series:
     return Series(series.time_s, (values * pick.factor).astype(np.float32))
 
 
+def _without_kpa(lines: _Lines, problems: list[str]) -> _Lines:
+    """Leave out the pressures with no unit if all look like kPa, or those of the line or the cuff alone."""
+    unitless = [(vital, *line) for vital, own in lines.items() for line in own if is_pressure(vital)]
+    unitless = [line for line in unitless if not line[1].unit]
+    cuff = [line for line in unitless if line[0] not in _ARTERIAL]
+    # A name with no site is held against the others later.
+    artery = [line for line in unitless if line[0] in _ARTERIAL and line[1].sure]
+    for group in (unitless, artery, cuff):
+        if doubt := kpa_doubt({pick.name: series.values for _, pick, series in group}):
+            problems.append(doubt)
+            doubted = {pick for _, pick, _ in group}
+            return {vital: [line for line in own if line[0] not in doubted] for vital, own in lines.items()}
+    return lines
+
+
 def kpa_doubt(unitless: Mapping[str, np.ndarray]) -> str | None:
-    """Pressures with no unit that all lie low may be in kPa, and would pass for the deepest shock."""
+    """Pressures with no unit that all lie low may be in kPa, and would pass for the deepest shock.
+
+    Flushes, and numbers such as 9999 that stand for no reading, do not lift the doubt.
+    """
     low, high = _KPA_RANGE
-    known = {name: values[values > 0] for name, values in unitless.items() if (values > 0).any()}
-    if all((values < high).mean() >= 0.95 for values in known.values()):
+    readings = {name: own[(own > 0) & (own <= PLAUSIBLE["sbp"][1])] for name, own in unitless.items()}
+    known = {name: own for name, own in readings.items() if len(own)}
+    if all((own < high).mean() >= 0.75 and (own < _FLUSH_KPA).mean() >= 0.95 for own in known.values()):
         for name, values in known.items():
             if (typical := np.median(values)) >= low:
                 return (
@@ -182,7 +195,7 @@ def _nearest(time_s: np.ndarray, other: Series) -> tuple[np.ndarray, np.ndarray]
     if not len(other.time_s):
         return np.zeros(len(time_s), int), np.full(len(time_s), np.inf)
     sides = (np.searchsorted(other.time_s, time_s) - np.array([[1], [0]])).clip(0, len(other.time_s) - 1)
-    same_minute = (other.time_s[sides] + 1e-4) // 60 == (time_s + 1e-4) // 60
+    same_minute = (other.time_s[sides] + NUDGE_S) // 60 == (time_s + NUDGE_S) // 60
     apart_s = np.where(same_minute, abs(other.time_s[sides] - time_s), np.inf)
     return np.choose(apart_s.argmin(0), sides), apart_s.min(0)
 

@@ -12,9 +12,9 @@ from hypo_torch.progress import Track, silently
 from hypo_torch.records.download.mirror import Mirror
 from hypo_torch.records.download.transfer import NotFoundError, UnavailableError
 from hypo_torch.records.wfdb.header import Header, read_header
+from hypo_torch.records.wfdb.signal_line import NOTHING
 
 #: In a header, a gap or a signal without a file.
-_NOTHING = "~"
 
 
 def is_edf(record: str) -> bool:
@@ -61,7 +61,7 @@ class RecordFetcher:
     def _contents(self, record: str, header: Header, outcome: Outcome) -> None:
         folder, name = posixpath.split(record)
         list(self.pool.map(partial(self._file, outcome=outcome), self._signal_files(folder, header)))
-        segments = dict.fromkeys(segment for segment, _ in header.segments if segment != _NOTHING)
+        segments = dict.fromkeys(segment for segment, _ in header.segments if segment != NOTHING)
         fetched = self.pool.map(partial(self._segment, folder, outcome=outcome), segments)
         list(self.track(fetched, name, len(segments)))
 
@@ -73,7 +73,7 @@ class RecordFetcher:
     def _signal_files(self, folder: str, header: Header) -> list[str]:
         if self.headers_only or header.path.stem.endswith("_layout"):
             return []
-        files = dict.fromkeys(signal.file for signal in header.signals if signal.file != _NOTHING)
+        files = dict.fromkeys(signal.file for signal in header.signals if signal.file != NOTHING)
         return [posixpath.join(folder, file) for file in files]
 
     def _numerics(self, record: str, outcome: Outcome) -> None:

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from hypo_torch.errors import HypoError, WriteError
-from hypo_torch.files import write_atomically
+from hypo_torch.errors import HypoError
+from hypo_torch.files import cannot_write, write_atomically
 from hypo_torch.records.download.checksums import Checksums
 from hypo_torch.records.download.transfer import Client, NotFoundError, sha256_of
 
@@ -97,10 +97,7 @@ class Mirror:
         except (IsADirectoryError, NotADirectoryError, FileExistsError) as error:
             raise HypoError(f"{path}: a file and a folder have the same name.\nMove one away.") from error
         except OSError as error:
-            raise WriteError(
-                f"{path}: cannot be written: {error.strerror or error}.\n"
-                "Free some space or choose another folder, then run the same command again."
-            ) from error
+            raise cannot_write(path, error) from error
         with self._changed:
             self.fetched_files += 1
         return path

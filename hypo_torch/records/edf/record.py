@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from hypo_torch.errors import HypoError
+from hypo_torch.files import cannot_read
 from hypo_torch.records.channels.choice import Offered, Pick, choose
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
 from hypo_torch.records.channels.thinning import joined, thinned
 from hypo_torch.records.channels.units import UNCALIBRATED, squeezed
 from hypo_torch.records.edf.blocks import EdfFile, has_edf_signature, read_header
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, MAX_WAVEFORM_FS, Channel, Record
+from hypo_torch.records.record import DAY_S, MAX_DURATION_S, MAX_WAVEFORM_FS, Channel, Record
 from hypo_torch.records.settings import ReadSettings
 
 #: What exporters and anonymisers write for every patient alike, in squeezed form.
@@ -70,7 +71,7 @@ def open_edf(path: Path, settings: ReadSettings) -> Record:
     except HypoError:
         raise
     except OSError as error:
-        raise HypoError(f"{path.name} cannot be read: {error.strerror}.\nCheck its permissions.") from error
+        raise HypoError(f"{cannot_read(path.name, error)}\nCheck its permissions.") from error
     except Exception as error:  # edfio parses each field when it is asked for, and raises many types.
         raise HypoError(f"{path.name} is no readable EDF or BDF file: {error}.\nExport it again.") from error
 
@@ -118,7 +119,7 @@ def _check_times(file: EdfFile) -> None:
     if not (file.records and file.signals):
         raise HypoError("it holds no samples.\nExport it again, or leave it out.")
     if file.duration_s > MAX_DURATION_S:
-        raise HypoError(f"its header claims {file.duration_s / 86_400:.0f} days.\nExport it again.")
+        raise HypoError(f"its header claims {file.duration_s / DAY_S:.0f} days.\nExport it again.")
     may_have_gaps = file.variant.startswith(("EDF+D", "BDF+D"))
     if may_have_gaps and not all(block.is_continuous for _, block in file.blocks(0, file.records, overlap=1)):
         raise HypoError(

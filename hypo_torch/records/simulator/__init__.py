@@ -18,11 +18,9 @@ from hypo_torch.records.simulator.noise import (
 )
 from hypo_torch.records.simulator.patient import SimulatedPatient, simulate_patient
 from hypo_torch.records.simulator.physiology import Physiology
-from hypo_torch.records.simulator.rhythms import RHYTHMS, simulate_rhythm
 from hypo_torch.records.simulator.waves import EcgShape, ecg_wave, pressure_wave
 
 __all__ = [
-    "RHYTHMS",
     "EcgShape",
     "Physiology",
     "SimulatedPatient",
@@ -39,6 +37,5 @@ __all__ = [
     "pressure_wave",
     "simulate_cohort",
     "simulate_patient",
-    "simulate_rhythm",
     "zeroing",
 ]

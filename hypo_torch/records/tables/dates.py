@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.record import DAY_S
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = r"(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?)|(?P<part>[.,]\d+))?[\s\pZ]*(?P<half>[ap]m)?"
@@ -28,7 +29,7 @@ def are_serial_dates(values: np.ndarray) -> bool:
 
 def serial_seconds(days: np.ndarray) -> np.ndarray:
     """Excel's days as seconds. They are saved with few decimals, and must not slip into the minute before."""
-    seconds = 86_400 * np.where(abs(days) < _EXCEL_DAYS[1], days, np.nan)
+    seconds = DAY_S * np.where(abs(days) < _EXCEL_DAYS[1], days, np.nan)
     known = np.unique(seconds[~np.isnan(seconds)])
     # Four decimals of a day are 8.64 s, and five 0.864 s.
     coarse = np.allclose(known / 8.64, (known / 8.64).round(), rtol=0, atol=1e-4)
@@ -65,7 +66,7 @@ def clock_times(column: pd.Series, day_first: bool | None = None, *, lenient: bo
         year.between(1000, 9998)
         & month.between(1, 12)
         & day.between(1, 31)
-        & (seconds <= 86_400)
+        & (seconds <= DAY_S)
         & parts["part"].isin([""])
     ).to_numpy()
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")

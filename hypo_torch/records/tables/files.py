@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from hypo_torch.errors import HypoError
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.tables.cells import tidy
-from hypo_torch.records.tables.headings import is_time
+from hypo_torch.records.tables.cells import refuse_cells, tidy
+from hypo_torch.records.tables.headings import OTHER_SUBJECTS, RECORD, SUBJECT, find_column, is_time
 from hypo_torch.records.tables.limits import MAX_CELLS, check_limit, check_shape, room_bytes
 from hypo_torch.records.tables.sources import TableFile, naming_faults, tables_in
 from hypo_torch.records.tables.text import distinct_headings, parse_text, read_text
@@ -62,6 +62,31 @@ def naming_table(source: Source) -> Iterator[None]:
         yield
     except HypoError as error:
         raise HypoError(f"{called(source)}: {error}") from error
+
+
+def key_column(frame: pd.DataFrame, part: str, settings: ReadSettings) -> str | None:
+    """The heading of the ``record`` or the ``subject``, in a table that speaks of records."""
+    spellings = {"record": RECORD, "subject": (*SUBJECT, *OTHER_SUBJECTS)}[part]
+    return find_column(frame, (*filter(None, [settings.columns.get(part)]), *spellings))
+
+
+def required_key(frame: pd.DataFrame, part: str, settings: ReadSettings, row_is: str) -> str:
+    """:func:`key_column`, in a table that needs rows, each of which names its ``part``."""
+    whose = "patient's" if part == "subject" else "record's"
+    if (key := key_column(frame, part, settings)) is None:
+        raise HypoError(
+            f"no {part} column among {', '.join(frame.columns) or 'no headings'}.\n"
+            f"Add one with each {whose} name, as in records.csv."
+        )
+    if frame.empty:
+        raise HypoError(f"the table has no rows.\nAdd a row for each {row_is}.")
+    refuse_cells(
+        frame[key],
+        (frame[key] == "").to_numpy(bool),
+        f"a {whose} name",
+        row_is="case" if row_is == "case" else "row",
+    )
+    return key
 
 
 def only_table(path: Path) -> TableFile:

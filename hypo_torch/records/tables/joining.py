@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hypo_torch.errors import HypoError
+from hypo_torch.errors import HypoError, first_line
 from hypo_torch.records.channels.numerics import Series
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.files import read_table
@@ -78,7 +78,7 @@ class Patients:
             try:
                 frame = read_table(path, replace(settings, columns={}))
             except HypoError as error:
-                self._fault = str(error).partition("\n")[0].rstrip(".")
+                self._fault = first_line(error)
                 continue
             stay, subject = (find_column(frame, [key]) for key in ("patientunitstayid", "uniquepid"))
             self._fault = f"{path.name} gives it no uniquepid"

@@ -23,7 +23,7 @@ _OF_ANY_PRESSURE = ("bp", "bloodpressure", "pressure", "value", "measurement", "
 
 @dataclass(frozen=True)
 class Layout:
-    """Each field holds a column's heading, or None.
+    """Columns by their headings.
 
     Attributes:
         record: Names each row's record.
@@ -83,7 +83,7 @@ class Layout:
 
     @property
     def key(self) -> str | None:
-        """The column by which no record's rows are parted."""
+        """The column that keeps each record's rows together."""
         return self.record or self.stay or self.subject
 
     @property

@@ -11,7 +11,7 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Choice, Offered, Pick, choose
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import Channel, Record, Skipped
+from hypo_torch.records.record import Channel, Record, Skipped, merged_stretches
 from hypo_torch.records.settings import ReadSettings
 
 #: A shorter gap is not worth stepping over.
@@ -103,12 +103,7 @@ class TableWaveforms:
             edges += list(
                 zip(time_s[np.r_[0, breaks + 1]], time_s[np.r_[breaks, -1]] + 1 / channel.fs, strict=True)
             )
-        runs: list[tuple[float, float]] = []
-        for start_s, stop_s in sorted(edges):
-            if runs and start_s <= runs[-1][1]:
-                start_s, stop_s = runs[-1][0], max(runs.pop()[1], stop_s)
-            runs.append((float(start_s), float(stop_s)))
-        return runs
+        return merged_stretches(edges)
 
     def read(self, ranges: Sequence[tuple[int, int]], problems: list[str]) -> list[np.ndarray]:
         outs = [np.full(max(last - first, 0), np.nan, np.float32) for first, last in ranges]

@@ -23,6 +23,7 @@ from hypo_torch.records.tables.waveforms import wave_columns, waveform_stay
 
 #: A table of vitals with about this much text, or more, is scanned.
 SCANNED_BYTES = 2**24
+_HELD_BYTES = 2**29
 
 
 def parse_file(
@@ -40,7 +41,7 @@ def parse_file(
     layout = Layout.of(frame.columns if batches is None else batches.names, settings)
     if batches is None:
         yield from parse_frame(frame, settings, table.name)
-    elif wave_columns(layout, settings):
+    elif wave_columns(layout, settings) or _may_have_false_keys(table, batches.head, settings):
         yield from parse_frame(read_table(table, settings), settings, table.name)
     else:
         progress.say(f"Scanning {table.file_name}, once.")
@@ -69,6 +70,11 @@ def _without_false_keys(frame: pd.DataFrame, settings: ReadSettings) -> pd.DataF
         elif len(cells) == 2 and "" in cells and not layout.record and _one_subject(frame, layout, key):
             frame = frame.assign(**{key: max(cells)})
     return frame
+
+
+def _may_have_false_keys(table: TableFile, head: pd.DataFrame, settings: ReadSettings) -> bool:
+    """Only the whole table can tell, so one that is too large to hold keeps its keys."""
+    return table.size < _HELD_BYTES and _without_false_keys(head, settings) is not head
 
 
 def _one_subject(frame: pd.DataFrame, layout: Layout, key: str) -> bool:

@@ -44,8 +44,10 @@ class TableStore:
     def stays(self, table: TableFile, settings: ReadSettings, parse: Parse) -> list[ParsedStay]:
         if self.folder is not None and table.size >= LEAST_BYTES:
             status = table.path.stat()
-            # Choosing among records, and holding their readings, come later.
-            parsing = replace(settings, select={}, hold_min=0, allow_cuff=False)
+            # These settings act later, or on other formats.
+            parsing = replace(
+                settings, select={}, hold_min=0, allow_cuff=False, allow_pulseless=False, annotator=None
+            )
             key = repr((table, status.st_size, status.st_mtime_ns, parsing, self.code))
             path = self.folder / hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest()[:40]
             # Its stays are read later, so it must outlast any pruning.

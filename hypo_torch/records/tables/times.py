@@ -11,7 +11,7 @@ import pandas as pd
 from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import listing
 from hypo_torch.records.channels.meaning import plain
-from hypo_torch.records.record import MAX_DURATION_S
+from hypo_torch.records.record import DAY_S, MAX_DURATION_S
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.tables.cells import numbers
 from hypo_torch.records.tables.dates import (
@@ -32,7 +32,6 @@ from hypo_torch.records.tables.headings import (
     split_unit,
 )
 
-_DAY_S = 86_400
 #: Seconds since 1970 from 1973 to 5138. Milliseconds lie above this range, and any stay's length below it.
 _EPOCH_S = (1e8, 1e11)
 
@@ -61,8 +60,8 @@ class Times:
             time, zero_s = time - time.min(), -float(time.min())
         if max(time.max(), zero_s) > MAX_DURATION_S:
             raise HypoError(
-                f"its times span {max(time.max(), zero_s) / _DAY_S:.4g} days, and the limit is "
-                f"{MAX_DURATION_S // _DAY_S}.\nCount them from the record's start, or give dates and times."
+                f"its times span {max(time.max(), zero_s) / DAY_S:.4g} days, and the limit is "
+                f"{MAX_DURATION_S // DAY_S}.\nCount them from the record's start, or give dates and times."
             )
         return time, start, zero_s
 
@@ -173,18 +172,18 @@ def _from_colons(column: pd.Series, unit: str | None) -> Times:
             )
         if unit == "s" or "mm:ss" in name:
             return Times("elapsed", seconds / 60)
-    elapsed = split_unit(name)[0] in map(plain, ELAPSED) or np.nanmax(seconds) > _DAY_S
+    elapsed = split_unit(name)[0] in map(plain, ELAPSED) or np.nanmax(seconds) > DAY_S
     return Times("elapsed" if elapsed else "of_day", seconds)
 
 
 def _across_midnight(of_day_s: np.ndarray) -> np.ndarray:
     """Seconds from the earliest. Where the times span over half a day, only the rows' order shows the day."""
     steps_s = np.diff(of_day_s)
-    if np.ptp(of_day_s) <= _DAY_S / 2 or (steps_s >= 0).all():
+    if np.ptp(of_day_s) <= DAY_S / 2 or (steps_s >= 0).all():
         return of_day_s - of_day_s.min()
-    if (steps_s % _DAY_S >= _DAY_S / 2).any():
+    if (steps_s % DAY_S >= DAY_S / 2).any():
         raise HypoError(
             "its times of day are out of order, so they do not show where midnight falls.\n"
             "Add a date column, or sort the rows from first to last."
         )
-    return np.append(0, np.cumsum(steps_s % _DAY_S))
+    return np.append(0, np.cumsum(steps_s % DAY_S))

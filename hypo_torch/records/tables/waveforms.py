@@ -11,6 +11,7 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Offered, is_doubtful, is_named, is_vital, is_wave, listing
 from hypo_torch.records.channels.meaning import meaning_of
 from hypo_torch.records.channels.numerics import Series
+from hypo_torch.records.channels.thinning import first_readings
 from hypo_torch.records.channels.units import is_unit, pressure_unit
 from hypo_torch.records.record import MAX_VITAL_FS, MAX_WAVEFORM_FS, MIN_WAVEFORM_FS
 from hypo_torch.records.settings import ReadSettings
@@ -117,9 +118,9 @@ def _channel(
         stride = max(1, int(len(sample) * fs / (np.ptp(sample) + fs) // MAX_VITAL_FS))
         # A reading that is carried forward from row to row is no wave, whatever its name.
         carried = np.count_nonzero(np.diff(values)) <= MAX_VITAL_FS * np.ptp(sample) / fs
-        return channel._replace(fs=0.0) if carried and not is_doubtful(channel) else channel, Series(
-            sample[::stride] / fs, values[::stride]
-        )
+        kept = first_readings(values, stride)
+        channel = channel._replace(fs=0.0) if carried and not is_doubtful(channel) else channel
+        return channel, Series(sample[kept] / fs, values[kept])
     if channel.fs >= MIN_WAVEFORM_FS and step > 1:
         if not (steps % step).any():
             sample = sample // step * step

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from hypo_torch.errors import HypoError
+from hypo_torch.files import cannot_read
 from hypo_torch.records.channels.choice import Offered, choose, is_doubtful, is_vital, is_wave, listing
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
 from hypo_torch.records.channels.thinning import joined, thinned
 from hypo_torch.records.channels.units import UNCALIBRATED
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, Channel, Record
+from hypo_torch.records.record import MAX_DURATION_S, Channel, Record, merged_stretches
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.vital.index import Index, Track, read_index
 from hypo_torch.records.vital.values import Packets, VitalFile, Wanted, library
@@ -57,7 +58,7 @@ def open_vital(path: Path, settings: ReadSettings) -> Record:
     try:
         return _describe(path, read_index(path), path.stat().st_mtime_ns, settings)
     except OSError as error:
-        raise HypoError(f"{path.name} cannot be read: {error.strerror}.\nCheck its permissions.") from error
+        raise HypoError(f"{cannot_read(path.name, error)}\nCheck its permissions.") from error
 
 
 def _describe(path: Path, index: Index, modified_ns: int, settings: ReadSettings) -> Record:
@@ -141,14 +142,8 @@ def _last_s(track: Track, file: VitalFile) -> float:
 
 
 def _merged(runs: list[list[float]], file: VitalFile) -> tuple[tuple[float, float], ...]:
-    merged: list[tuple[float, float]] = []
-    for start_s, stop_s in sorted(run for run in runs if file.holds(*run)):
-        start_s, stop_s = start_s - file.start_s, stop_s - file.start_s
-        if merged and start_s <= merged[-1][1]:
-            start_s, earlier_stop_s = merged.pop()
-            stop_s = max(stop_s, earlier_stop_s)
-        merged.append((start_s, stop_s))
-    return tuple(merged)
+    held = [(start - file.start_s, stop - file.start_s) for start, stop in runs if file.holds(start, stop)]
+    return tuple(merged_stretches(held))
 
 
 def _local_time(time_s: float, west_min: int) -> datetime | None:

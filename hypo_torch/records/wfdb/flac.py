@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from hypo_torch.files import cannot_read
+
 #: The value that stands for no sample, in each WFDB format that is FLAC.
 FLAC_FORMATS = {508: -(2**7), 516: -(2**15), 524: -(2**23)}
 
@@ -19,8 +21,11 @@ def read_flac(path: Path, channels: int, start: int, stop: int) -> tuple[np.ndar
     """Samples ``[start, stop)`` as float32 ``(samples, channels)``, and a sentence if some are lost."""
     digits = np.full((stop - start, channels), np.nan, np.float32)
     try:
+        path.open("rb").close()  # soundfile would not tell an error of the disk from damage.
         with soundfile.SoundFile(path) as file:
             fits, held = file.channels == channels and file.subtype in _BITS, file.frames
+    except OSError as error:
+        return digits, [cannot_read(path.name, error)]
     except soundfile.SoundFileError:
         fits = False
     if not fits:

@@ -14,6 +14,7 @@ from pathlib import Path
 from wfdb.io.header import wfdb_strptime
 
 from hypo_torch.errors import HypoError
+from hypo_torch.records.record import MAX_WAVEFORM_FS
 from hypo_torch.records.wfdb.signal_line import (
     NOTHING,
     NUMBER,
@@ -27,7 +28,7 @@ from hypo_torch.records.wfdb.signal_line import (
 #: The format's rate for a header that gives none.
 _DEFAULT_FS = "250"
 #: From one reading a day to far above any monitor's rate.
-_MIN_FS, _MAX_FS = 1e-5, 50_000
+_MIN_FS = 1e-5
 _RECORD = re.compile(r"\S+?(?:/(\d+))?\s+(\d+)(?:\s+(.*))?")
 _RATE = re.compile(rf"({NUMBER})(?:/({NUMBER})?)?(?:\(({NUMBER})\))?")
 _LENGTH = re.compile(r"\+?(\d+)(?:\.0*)?")
@@ -110,7 +111,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
         signals = parse_signals(rest[:count])
     fs, ticks_per_s, first_tick = (float(number or 0) for number in rate.groups())
     fastest = fs * max((signal.samples_per_frame for signal in signals), default=1)
-    if fs < _MIN_FS or fastest > _MAX_FS:
+    if fs < _MIN_FS or fastest > MAX_WAVEFORM_FS:
         raise ValueError(f"its rate is {fs if fs < _MIN_FS else fastest:g} Hz")
     return Header(
         path,

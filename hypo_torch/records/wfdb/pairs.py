@@ -8,13 +8,11 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Pick
 from hypo_torch.records.channels.numerics import ChosenNumerics, Load, Series
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import MAX_DURATION_S, VITALS, Record, Skipped
+from hypo_torch.records.record import DAY_S, MAX_DURATION_S, VITALS, Record, Skipped
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.wfdb.header import Header
 from hypo_torch.records.wfdb.record import WfdbAnnotations, WfdbWaveforms, open_wfdb
 from hypo_torch.records.wfdb.tick_numerics import open_ticks
-
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -60,9 +58,9 @@ def open_pair(header: Header, partner: Header | Path, settings: ReadSettings) ->
     else:
         path, lag_s = partner, 0.0
         vitals = attempt("numerics", lambda: open_ticks(path, header, _length_s(header, wave), settings))
-    if wave and vitals and not -vitals.duration_s - _DAY_S < lag_s < wave.duration_s + _DAY_S:
+    if wave and vitals and not -vitals.duration_s - DAY_S < lag_s < wave.duration_s + DAY_S:
         vitals = None
-        faults.append(f"Its numerics start {lag_s / _DAY_S:.0f} days from its waveforms.\nCorrect the dates.")
+        faults.append(f"Its numerics start {lag_s / DAY_S:.0f} days from its waveforms.\nCorrect the dates.")
 
     # An unusable half keeps its place on the clock, since cases may count from it, but moves nothing.
     origin_s = min(0.0, lag_s) if wave and vitals else 0.0 if wave else lag_s
@@ -128,7 +126,7 @@ def _lag_s(wave: Header, numerics: Header) -> float:
     if wave.time_of_day is None or numerics.time_of_day is None:
         return 0.0
     lag_s = (numerics.time_of_day - wave.time_of_day).total_seconds()
-    return lag_s - _DAY_S * round(lag_s / _DAY_S)
+    return lag_s - DAY_S * round(lag_s / DAY_S)
 
 
 def _length_s(header: Header, wave: Record | None) -> float:

@@ -13,7 +13,7 @@ from hypo_torch.errors import HypoError
 from hypo_torch.records.channels.choice import Offered, choose
 from hypo_torch.records.channels.numerics import ChosenNumerics
 from hypo_torch.records.names import subject_of
-from hypo_torch.records.record import BEAT_SYMBOLS, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Record
+from hypo_torch.records.record import BEAT_SYMBOLS, DAY_S, MAX_DURATION_S, MIN_WAVEFORM_FS, Channel, Record
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.records.wfdb.header import Header
 from hypo_torch.records.wfdb.numerics import SignalLoader
@@ -136,7 +136,7 @@ def _by_segment(doubts: Sequence[str], signals: Sequence[Signal]) -> tuple[str, 
 
 def _check_length(header: Header, timeline: Timeline) -> None:
     """Refuse a length that no stay has, or that the signal files come nowhere near."""
-    frames_a_day = header.fs * 86_400
+    frames_a_day = header.fs * DAY_S
     claim = max(timeline.frames, header.frames or 0)
     remedy = "Fetch the record again, or correct its rate or its length."
     if claim / header.fs > MAX_DURATION_S:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hypo_torch.files import cannot_read
 from hypo_torch.records.wfdb.differences import read_summed
 from hypo_torch.records.wfdb.flac import FLAC_FORMATS, flac_length, read_flac
 from hypo_torch.records.wfdb.formats import DIFFERENCES, FORMATS, Format, read_bytes, read_digits, unpack_212
@@ -92,7 +93,7 @@ def _fill_directly(header: Header, frames: int, group: list[Request], first: int
     try:
         table = _frames(header.path.with_name(lead.file), in_file, group, start, stop)
     except OSError as error:
-        return [f"{lead.file} cannot be read: {error.strerror}."]
+        return [cannot_read(lead.file, error)]
     for signal, first_sample, out in group:
         column = sum(widths[: in_file.index(signal)])
         samples = table[:, column : column + signal.samples_per_frame].reshape(-1)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from hypo_torch.errors import HypoError
+from hypo_torch.files import cannot_read
 from hypo_torch.records.channels.choice import Offered, choose
 from hypo_torch.records.channels.meaning import meaning_of
 from hypo_torch.records.channels.numerics import ChosenNumerics, Series
@@ -61,7 +62,10 @@ class TickLoader:
                     unreadable += int(np.sum(bad))
         except _FAULTS as error:
             rows = sum(block.shape[1] for block in blocks)
-            problems.append(f"{self.path.name} is unreadable after {rows} rows: {error}.")
+            if isinstance(error, OSError) and error.errno:
+                problems.append(cannot_read(self.path.name, error))
+            else:
+                problems.append(f"{self.path.name} is unreadable after {rows} rows: {error}.")
         if unreadable:
             problems.append(f"{unreadable} values of {self.path.name} are not numbers.")
         return np.concatenate(blocks, axis=1)

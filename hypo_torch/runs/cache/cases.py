@@ -1,15 +1,14 @@
 """The table of cases, as shards of consecutive records that are mapped from the cache into memory."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from hypo_torch import progress
-from hypo_torch.errors import WriteError
-from hypo_torch.features.case_builder import CaseBuilder
+from hypo_torch.errors import WriteError, first_line
+from hypo_torch.features.case_builder import CaseBuilder, Listed
 from hypo_torch.features.table import CaseTable
 from hypo_torch.parts.code_digest import code_digest
-from hypo_torch.records.cases import Case
 from hypo_torch.records.channels.absence import no_map_reason
 from hypo_torch.records.record import Record
 from hypo_torch.runs.cache import packing
@@ -19,8 +18,6 @@ from hypo_torch.runs.cohort.record_log import understood
 from hypo_torch.stays.left_out import left_out
 from hypo_torch.stays.reading import Outcome
 from hypo_torch.stays.stay import Stay
-
-Listed = Mapping[str, Sequence[Case]] | None
 
 #: A shard holds about this many minutes of records, each of which counts for the second number more.
 SHARD_MIN, RECORD_MIN = 800_000, 800
@@ -113,9 +110,8 @@ class CachedCases:
             return _unpack(key, stored)
         self._unstored_bytes += sum(array.nbytes for array in arrays.values())
         if self._cache.failure and self._unstored_bytes > UNSTORED_BYTES:
-            cause = str(self._cache.failure).split("\n")[0]
             raise WriteError(
-                f"{cause} The table of cases is too large to do without the cache.\n"
+                f"{first_line(self._cache.failure)}. The cases are too many to do without the cache.\n"
                 "Free some space, as with hypo cache max_gb=N, or set cache=FOLDER. Finished work is kept."
             )
         return _unpack(key, entry)
@@ -145,7 +141,7 @@ class CachedCases:
                 absence = (left_out(stay).reason or no_map_reason(record)) if lacks_map else None
                 problems[record.name].append(absence or refusals[record.name])
             elif stay and record.name in used:
-                facts[record.name] = understood(record, stay)
+                facts[record.name] = understood(record, stay, self._builder.task)
         for case in () if table is None else table.cases[~table.usable].itertuples():
             problems[case.record].append(f"T0 at {case.t0_s:.10g} s: {case.reason}.")
         return table

@@ -8,15 +8,15 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from hypo_torch.files import SCRATCH_FILE, SCRATCH_FOLDER
 from hypo_torch.locks import lease
 
-STORED, SIMULATED, SCRATCH = "v1", "simulated", "scratch"
+#: ``STORED`` names the version of the format.
+STORED, TABLES, SIMULATED, SCRATCH = "v1", "tables", "simulated", "scratch"
 
 _KIND = re.compile(r"[a-z][a-z0-9_]*")
 _BUCKET, _ENTRY, _TABLE, _COHORT = (re.compile(f"[0-9a-f]{{{digits}}}") for digits in (2, 38, 40, 16))
 _OF_A_COHORT = re.compile(r"sim\d+\.(hea|dat)|\.truth")
-#: What ``atomic`` and ``scratch_folder`` make.
-_SCRATCH, _SCRATCH_FOLDER = re.compile(r"\.[0-9a-f]{32}\.part"), re.compile(r"\.[a-z0-9_]{8}\.part")
 _LEASE = re.compile(r"\.[0-9a-f]{32}\.job")
 
 
@@ -71,7 +71,7 @@ def _ours(cache: Path) -> Iterator[tuple[str, Path]]:
         if _COHORT.fullmatch(path.name) and names and all(map(_OF_A_COHORT.fullmatch, names)):
             yield SIMULATED, path
         # Release 0.1 gave its scratch folders no ending.
-        elif _is_scratch(path) or (names == ["cohort"] and _SCRATCH_FOLDER.fullmatch(f"{path.name}.part")):
+        elif _is_scratch(path) or (names == ["cohort"] and SCRATCH_FOLDER.fullmatch(f"{path.name}.part")):
             yield SCRATCH, path
     folders = _inside(cache / STORED)
     if any(path.name == "HEAD" for path in folders):  # Git names its objects just as we name entries.
@@ -87,11 +87,11 @@ def _ours(cache: Path) -> Iterator[tuple[str, Path]]:
 
 
 def _is_scratch(path: Path) -> bool:
-    return bool(_SCRATCH.fullmatch(path.name) or (_SCRATCH_FOLDER.fullmatch(path.name) and path.is_dir()))
+    return bool(SCRATCH_FILE.fullmatch(path.name) or (SCRATCH_FOLDER.fullmatch(path.name) and path.is_dir()))
 
 
 def _is_table(path: Path) -> bool:
-    return path.parent.name == "tables" and bool(_TABLE.fullmatch(path.name))
+    return path.parent.name == TABLES and bool(_TABLE.fullmatch(path.name))
 
 
 def _inside(folder: Path) -> list[Path]:

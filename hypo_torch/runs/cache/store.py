@@ -19,11 +19,11 @@ import numpy as np
 import safetensors.numpy
 
 from hypo_torch import progress
-from hypo_torch.errors import WriteError
+from hypo_torch.errors import WriteError, first_line
 from hypo_torch.files import write_atomically
 from hypo_torch.records.tables.store import TableStore
+from hypo_torch.runs.cache.contents import STORED, TABLES
 
-FORMAT_VERSION = 1
 _PACKAGE = Path(__file__).parents[2]
 _DIGEST_BYTES = 32
 _HEADER_SIZE_BYTES = 8
@@ -45,11 +45,11 @@ class Cache:
     """
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder and folder / f"v{FORMAT_VERSION}"
+        self._folder = folder and folder / STORED
         self.failure: WriteError | None = None
 
     def table_store(self) -> TableStore:
-        return TableStore(self._folder and self._folder / "tables", code_version("records"))
+        return TableStore(self._folder and self._folder / TABLES, code_version("records"))
 
     def __contains__(self, key: str) -> bool:
         return self._folder is not None and os.path.isfile(self._folder / key)  # noqa: PTH113
@@ -89,8 +89,8 @@ class Cache:
             write_atomically(self._folder / key, hashlib.sha256(body).digest() + body)
         except WriteError as error:
             if not self.failure:
-                cause = str(error).split("\n")[0]
-                progress.say(f"Warning: {cause} Going on without the cache; set cache=FOLDER to have one.")
+                remedy = "Going on without the cache; set cache=FOLDER to have one."
+                progress.say(f"Warning: {first_line(error)}. {remedy}")
             self.failure = error
 
     def remove(self, key: str) -> None:

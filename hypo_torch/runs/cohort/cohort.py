@@ -61,7 +61,7 @@ class Cohort:
         root, table, reading = settings.root, settings.cases, settings.reading
         self.simulated = isinstance(root, SimulatedCohort)
         self.log = RecordLog()
-        self.stages = CachedStays(resources, reading, beats)
+        self.cached_stays = CachedStays(resources, reading, beats)
         self.table_key = ""
         self.folds: dict[str, str] | None = None
         self.traits: pd.DataFrame | None = None
@@ -95,7 +95,7 @@ class Cohort:
             root,
             reading,
             exclude=[path for path in own if isinstance(path, Path)],
-            store=self.stages.cache.table_store(),
+            store=self.cached_stays.cache.table_store(),
         )
         for record in found:
             if isinstance(record, Skipped):
@@ -113,10 +113,10 @@ class Cohort:
     @property
     def writes(self) -> bool:
         """Whether this is the one process, of those that share the work, that writes the run."""
-        return self.stages.processes.rank == 0
+        return self.cached_stays.processes.rank == 0
 
     def stays(self) -> Iterator[tuple[Record, Stay]]:
-        for outcome in self.stages.for_writer(self.records):
+        for outcome in self.cached_stays.for_writer(self.records):
             self.log.note(outcome.record.name, *outcome.problems)
             if outcome.stay is not None:
                 yield outcome.record, outcome.stay
@@ -125,7 +125,7 @@ class Cohort:
         """The cases of all usable records, with their features."""
         if builder.task.needs_map:
             self._leave_out_those_without_pressure()
-        cached = CachedCases(self.stages, builder, self._listed)
+        cached = CachedCases(self.cached_stays, builder, self._listed)
         if self._subjects:
             self._check_subjects(self._subjects, cached)
         shards = cached.shards(self.records)

@@ -12,6 +12,7 @@ from hypo_torch.records.record import Record
 from hypo_torch.stays.left_out import left_out
 from hypo_torch.stays.stay import Stay
 from hypo_torch.tasks.ahe import Ahe
+from hypo_torch.tasks.task import Task
 
 UNLISTED = "not in the cases table"
 _SHOWN = 5
@@ -19,7 +20,7 @@ _SUMMED_UP = ("ecg", "abp", "beats", "hr", "map")
 _PER_CHANNEL = ("channels", "units", "rates")
 
 
-def understood(record: Record, stay: Stay) -> dict[str, Any]:
+def understood(record: Record, stay: Stay, task: Task | None = None) -> dict[str, Any]:
     """What ``records.csv`` says of a record and its stay on the host, as plain values.
 
     ``channels``, ``units`` and ``rates`` list the same channels in the same order. A ``problem`` joins the
@@ -37,9 +38,16 @@ def understood(record: Record, stay: Stay) -> dict[str, Any]:
         **{f"{vital}_hours": round(int(count) / 60, 3) for vital, count in minutes.items()},
         **{column: "; ".join(own[i] for own in channels) for i, column in enumerate(_PER_CHANNEL)},
         **{f"left_out_{cause}_s": seconds for cause, seconds in lost.seconds.items()},
-        "problem": reason if serious else Ahe().too_sparse(stay),
+        "problem": reason if serious else _too_sparse(stay, task),
         "remark": None if serious else reason,
     }
+
+
+def _too_sparse(stay: Stay, task: Task | None) -> str | None:
+    """By the task's own span, or else the usual one."""
+    if task is not None and not task.needs_map:
+        return None
+    return (task if isinstance(task, Ahe) else Ahe()).too_sparse(stay)
 
 
 def _channels(record: Record, stay: Stay) -> list[tuple[str, str, str]]:

@@ -12,8 +12,8 @@ from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.records import simulator
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
-from hypo_torch.records.simulator import RHYTHMS, simulate_rhythm
 from hypo_torch.stays.reading import read_stays
+from tests.rhythms import RHYTHMS, simulate_rhythm
 
 FS = 125
 MINUTE = 60 * FS

@@ -8,6 +8,7 @@ from hypo_torch.records import simulator
 from hypo_torch.records.discover import find_records
 from hypo_torch.records.settings import ReadSettings
 from hypo_torch.stays.reading import read_stays
+from tests.rhythms import RHYTHMS, simulate_rhythm
 
 FS = 125
 MINUTE = 60 * FS
@@ -89,9 +90,9 @@ def test_hypotension_with_an_irregular_rhythm_is_usable():
 
 
 @pytest.mark.parametrize("bpm", [60, 85])
-@pytest.mark.parametrize("name", [name for name in simulator.RHYTHMS if name != "bypass"])
+@pytest.mark.parametrize("name", [name for name in RHYTHMS if name != "bypass"])
 def test_uneven_pulses_are_each_measured(name, bpm):
-    rhythm = simulator.simulate_rhythm(name, bpm=bpm)
+    rhythm = simulate_rhythm(name, bpm=bpm)
     pulses = detect_pulses(rhythm.abp_mmhg, FS)
     assert pulses.usable.sum() == pytest.approx(len(rhythm.beat_s), rel=0.04)
     assert pulses.dbp[pulses.usable].min() == pytest.approx(rhythm.abp_mmhg.min(), abs=1)

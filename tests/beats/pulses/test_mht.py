@@ -10,10 +10,10 @@ import torch
 import wfdb
 import yaml
 
+from benchmarks.beat_scores import gross
 from benchmarks.pulse_detectors import read_line, score_pulses
 from hypo_torch import HypoError, detect_pulses, detect_pulses_mht
 from hypo_torch.beats import frames
-from hypo_torch.beats.scoring import gross
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.models.settings import ModelSettings
 from hypo_torch.records import simulator

@@ -8,10 +8,10 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.beat_scores import gross, score_beats
 from benchmarks.timing import peak_bytes
 from hypo_torch.beats import frames
 from hypo_torch.beats.qrs.hilbert import detect_qrs, qrs_in_frames
-from hypo_torch.beats.scoring import gross, score_beats
 from hypo_torch.errors import HypoError
 from hypo_torch.records.simulator import EcgShape, baseline_wander, ecg_wave, mains_hum, muscle_noise
 from tests.devices import assert_follows_input_device

@@ -3,12 +3,12 @@ import pytest
 import torch
 import wfdb
 
+from benchmarks.beat_scores import score_beats
 from benchmarks.qrs_training import fit
 from benchmarks.qrs_training.recordings import read_database
 from hypo_torch.beats.frames import FRAME_S, LAG_S
 from hypo_torch.beats.qrs.hilbert import detect_qrs, qrs_in_frames
 from hypo_torch.beats.qrs.learned import judge
-from hypo_torch.beats.scoring import score_beats
 from hypo_torch.errors import HypoError
 from hypo_torch.ops.dispatch import use_reference
 from hypo_torch.records.simulator import EcgShape, ecg_wave, motion_noise, muscle_noise

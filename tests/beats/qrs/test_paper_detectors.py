@@ -6,12 +6,12 @@ import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.beat_scores import gross, score_beats
 from hypo_torch.beats import frames
 from hypo_torch.beats.qrs.detectors import qrs_detector
 from hypo_torch.beats.qrs.hilbert import qrs_in_frames
 from hypo_torch.beats.qrs.mht import detect_qrs_mht, mht_in_frames, modified_hilbert
 from hypo_torch.beats.qrs.pan_tompkins import cancel_mains, detect_qrs_pan_tompkins, pan_tompkins_in_frames
-from hypo_torch.beats.scoring import gross, score_beats
 from hypo_torch.beats.settings import BeatSettings
 from hypo_torch.errors import HypoError
 from tests.beats.qrs.test_hilbert import BEATS_S, FS, simulated_ecg, waves

@@ -17,7 +17,7 @@ class Rule:
         self.subjects = []
 
     def predict(self, table):
-        self.subjects += list(table.subject)
+        self.subjects += list(table.cases["subject"].to_numpy())
         return pd.DataFrame({"risk": table.values[:, :2].mean(1)})
 
 
@@ -37,7 +37,7 @@ def test_a_perfect_family_falls_to_chance_and_an_unused_one_loses_nothing():
 
 def test_each_model_sees_a_bounded_sample_of_its_own_held_out_cases():
     table, models = table_of(100_000), [Rule(), Rule(), Rule()]
-    permutation_importance(table, models, table.subject)
+    permutation_importance(table, models, table.cases["subject"].to_numpy())
     assert [set(model.subjects) for model in models] == [{0}, {1}, {2}]
     assert sum(len(model.subjects) for model in models) <= 2 * ROWS
 

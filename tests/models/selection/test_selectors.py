@@ -169,7 +169,7 @@ def test_a_bad_setting_is_named(setting):
 
 @pytest.mark.parametrize("groups", [[0] * 10, [0, 1]])
 def test_unusable_groups_are_refused(groups):
-    with pytest.raises(HypoError, match="groups must"):
+    with pytest.raises(HypoError, match=r"groups (must|has shape)"):
         ForwardSelector().fit(*noise(10, 3), groups=groups)
 
 

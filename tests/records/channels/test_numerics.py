@@ -102,3 +102,22 @@ def test_every_record_with_no_map_says_why_and_only_a_plain_one_stays_ok(tmp_pat
     for name, columns in tables.items():
         listed = all(word in rows["reason"][name] for word in ("HR", *columns, "data.channels.map="))
         assert listed == (name != "line")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"ABP mean": [11] * 56 + [spike] * 4} for spike in (40, 9999)] + [{"ABP mean": 11, "NBP mean": 82}],
+    ids=["a flush", "a number for no reading", "a cuff in mmHg"],
+)
+def test_nothing_lets_kpa_pass_for_mmhg(tmp_path, columns):
+    table = {"minute": range(60), "HR": 75, **columns}
+    (doubted,) = seen_in(tmp_path, table).values()
+    assert "map" not in doubted.minutes
+    assert "data.pressure_unit=kPa" in doubted.reason
+    assert seen_in(tmp_path, table, pressure_unit="kPa")["t"].minutes["map"][0] == 82.5
+
+
+def test_a_waveform_table_keeps_readings_that_stand_between_zeros(tmp_path):
+    sample = np.arange(125 * 300)
+    table = {"time_s": sample / 125, "II": np.sin(sample), "ABP mean": np.where(sample % 7513 == 1, 58, 0)}
+    assert seen_in(tmp_path, table)["t"].minutes["map"] == [58] * 5

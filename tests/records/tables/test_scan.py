@@ -116,3 +116,12 @@ def test_a_ragged_line_is_reported_and_a_cut_file_refused(tmp_path, scanning):
     records = seen(tmp_path)
     assert "1 lines of ragged.csv have the wrong number of cells" in records["000"].reason
     assert "cut.csv.gz is no readable table" in records["cut"].reason
+
+
+@pytest.mark.parametrize("visit", [range(300), [7] + [""] * 299], ids=["a counter", "written once"])
+def test_a_false_key_parts_no_large_table(tmp_path, monkeypatch, visit):
+    monkeypatch.setattr(parsing, "SCANNED_BYTES", 0)
+    pd.DataFrame({"visit_id": visit, "minute": range(300), "ABPm": 70}).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    assert [own.minutes for own in seen(tmp_path).values()] == [{"map": [70] * 300}]

@@ -1,5 +1,6 @@
 """The published databases' folders, in small, and the damage that they hold."""
 
+import errno
 import gzip
 from datetime import datetime
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from hypo_torch.beats.streaming.problems import may_pass
 from hypo_torch.errors import HypoError
 from hypo_torch.records.cases import Case, read_cases, resolve_t0
 from hypo_torch.records.discover import find_records
@@ -262,6 +264,19 @@ def test_damage_to_flac_costs_only_its_blocks(mimic4, cut, least_share):
     np.testing.assert_array_equal(ecg[read], expected[read])
     np.testing.assert_array_equal(abp, expected[::2])
     assert problems == [f"{path.name} cannot be decoded in places."]
+
+
+def test_an_error_of_the_disk_is_not_taken_for_damage(mimic4, monkeypatch):
+    def fail(*_, **__):
+        raise OSError(errno.EIO, "Input/output error")
+
+    (record,), problems = find(mimic4[0]), []
+    monkeypatch.setattr("pathlib.Path.open", fail)
+    monkeypatch.setattr("pandas.read_csv", fail)
+    record.numerics.read(problems)
+    problems += read_all(record)[1]
+    assert {problem.split()[0].partition(".")[2] for problem in problems} == {"csv.gz", "dat"}
+    assert all(map(may_pass, problems))
 
 
 def test_the_real_interrupted_download(data):

@@ -1,4 +1,4 @@
-"""The pressure and ECG of the sickest patients: uneven pulses, small ones, and those of machines."""
+"""Simulated pressure and ECG of the sickest patients: uneven pulses, small ones, and those of machines."""
 
 from typing import NamedTuple
 

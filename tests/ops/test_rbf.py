@@ -3,7 +3,7 @@ import torch
 from sklearn.metrics import pairwise
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from hypo_torch.ops.kernels import nystrom_basis, rbf_kernel
+from hypo_torch.ops.rbf import nystrom_basis, rbf_kernel
 
 ROWS = torch.tensor(np.random.default_rng(0).normal(size=(2, 30, 4)))
 
