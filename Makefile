@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint docs wheel lowest
 
 demo: .venv/.installed
 	$(BIN)/hypo train out=runs/demo overwrite=true
@@ -15,8 +15,14 @@ lint: .venv/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" OMP_NUM_THREADS=1 mkdocs build --strict
+
 wheel: .venv/.installed
 	.ci/wheel
+
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -25,6 +31,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-.venv/.installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+.venv/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@ .venv/.installed

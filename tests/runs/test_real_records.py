@@ -31,7 +31,7 @@ def test_the_baseline_is_level_with_the_challenges_winner(hypo, data, tmp_path):
 @pytest.mark.parametrize("folder", ["mimic-samples", "cinc2014"])
 def test_extract_gives_each_record_trends_or_a_reason(hypo, data, tmp_path, folder):
     hypo("extract", f"data.root={data / folder}", f"out={tmp_path}")
-    records = pd.read_csv(tmp_path / "records.csv", dtype=str, index_col="record")
+    records = pd.read_csv(tmp_path / "records.csv", dtype=str).set_index("record")
     assert records.loc[records["status"] != "ok", "reason"].notna().all()
     used = set(records.index[records["status"] != "skipped"])
     assert used == {path.stem for path in tmp_path.glob("trends/*.parquet")}
