@@ -3,6 +3,9 @@
     python -m benchmarks.live_line [CHECKOUT]
 
 It scores what ``hypo extract`` writes, so another checkout's can be scored on the same minutes.
+
+A real minute is clean if its every 3 s lie between 15 and 240 mmHg and span over 12, with means within 20 of
+each other.
 """
 
 import os

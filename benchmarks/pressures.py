@@ -1,4 +1,7 @@
-"""Minute pressures against the simulator's truth, and against the monitor in $HYPO_DATA/mimic-samples."""
+"""Minute pressures against the simulator's truth, and against the monitor in $HYPO_DATA/mimic-samples.
+
+A reading is set against the minute that starts at its clock time; the monitor's own window is unknown.
+"""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime

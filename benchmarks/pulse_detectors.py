@@ -1,4 +1,9 @@
-"""Sensitivity and positive predictivity of both pulse detectors on $HYPO_DATA/cinc2014-sleep."""
+"""Sensitivity and positive predictivity of both pulse detectors on $HYPO_DATA/cinc2014-sleep.
+
+The reference marks the QRS, so each record's median delay is taken off the onsets. They are then matched one
+to one within 150 ms, usable or not. The band and alpha of ``mht`` were chosen on every second record, and on
+simulated pulses. Several records come from one person, so the halves can share people.
+"""
 
 import argparse
 from collections.abc import Callable

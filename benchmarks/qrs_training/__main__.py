@@ -1,4 +1,9 @@
-"""Train the learned QRS detector, and score it on patients that it has not seen. Needs $HYPO_DATA."""
+"""Train the learned QRS detector, and score it on patients that it has not seen. Needs $HYPO_DATA.
+
+It draws 23,040 frames at 62.5 to 500 Hz, a quarter of them simulated. Real ones are played faster or slower,
+mixed from two leads and filtered. About half of all get some of: tall P or T waves, pacing spikes, ectopic
+beats, noise, gaps, and another gain and sign.
+"""
 
 import argparse
 from pathlib import Path

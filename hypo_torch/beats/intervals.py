@@ -1,4 +1,9 @@
-"""Intervals between beats, and which of them are normal. Each looks only at earlier beats."""
+"""Intervals between beats, and which of them are normal. Each looks only at earlier beats.
+
+The usual interval is the median of the eight before. An ``ectopic`` one is over 20% shorter, and a ``missed``
+one at least 1.7 times as long. Both go by timing alone: atrial fibrillation sets the first, and a true pause
+the second. There is no interval across a gap, an unusable stretch or more than 3 s.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,14 @@
-"""How far beats can be trusted, from 0 to 1: by their shapes, their rhythm and the other channels."""
+"""How far beats can be trusted, from 0 to 1: by their shapes, their rhythm and the other channels.
+
+The index is a mean over the seven beats around each moment. Shape is a beat's likeness to the best match
+among three on either side, so bigeminy rates well, and a rhythm whose every beat differs can pass for noise.
+Intervals that repeat neither of the two before cost up to 30%, so clean atrial fibrillation stays usable.
+Beats that another channel shows too raise the index, but not from 0.
+
+Below 0.3 a stretch gives no beat, and from 0.7 it is good. A channel that is never good in a minute is rated
+down, as noise looks fair for a few beats by chance. So are beats between two gaps of over 3 s that resemble
+no other. Time with no beats counts 0.
+"""
 
 import math
 from collections.abc import Sequence

@@ -49,6 +49,10 @@ class Monitor:
     forecast is never revised. So a value is ignored, and counted in ``ignored``, if its minute has ended or
     if it is no later than the last value of the same vital. That covers samples that come late or twice.
 
+    It keeps only the one-minute means that its features look back over, and refuses a model that needs beats
+    or one-second trends. The first ``task.history_min`` minutes have no risk. Of a gap, the first 60 minutes
+    are reported, each with its reason.
+
     Args:
         run: A ``Run`` or folder of ``train``, or ``"pretrained"``.
         task: What to ask of it, as for :func:`predict`.

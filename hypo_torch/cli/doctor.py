@@ -1,4 +1,9 @@
-"""``hypo doctor``: what is installed, and whether each kernel is right on this machine's device."""
+"""``hypo doctor``: what is installed, and whether each kernel is right on this machine's device.
+
+Each kernel runs in float32 on simulated input, against the same call in float64 on the CPU with nothing
+fused. Beats are also held against the simulator's, and SVMs against scikit-learn's. A fused kernel that does
+not load fails, and any failure makes the status 1. It times one call after compiling, and writes no file.
+"""
 
 import platform
 from collections.abc import Mapping

@@ -38,6 +38,13 @@ def extract(root: Root, *, out: Place | None = None, **settings: Any) -> Run:
 def train(root: Root | None = None, *, out: Place | None = None, **settings: Any) -> Run:
     """Cross-validate a model by patient beside the baseline, and save it, as ``hypo train`` does.
 
+    ``features=["bedside", "ema"]`` picks feature sets. ``features={"ema": {"signals": ["map"]}}`` picks them
+    and sets keys; if all that it names are in use already, the others stay.
+
+    A DataFrame gets the checks of a file and is never changed. Its index counts as a column if it is named or
+    holds times. With no ``record`` column, it is one record named ``DataFrame``. The tables under ``data``,
+    such as ``cases``, may be DataFrames too.
+
     Args:
         root: A folder, one record, or a table in a file or a DataFrame. None is a simulated cohort.
         out: The run's folder; by default a new one in ``runs/``.

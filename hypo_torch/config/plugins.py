@@ -24,6 +24,11 @@ def register(kind: str, name: str) -> Callable[[Added], Added]:
 
     The arguments of the class's constructor become its keys, and its code joins the cache's keys.
 
+    The defaults of those arguments must be numbers, text or lists, since a saved model stores them as JSON.
+    The cache's key covers the class, the functions and values that it names, and its package's source; not
+    files that it opens. A model stores names and never code, so changed code changes its risks, and a model
+    whose part is absent is refused. A plugin that fails on import is named in a warning.
+
     Args:
         kind: ``"features"``, ``"model"`` or ``"task"``.
         name: What settings and saved models call it. A class of the same module and name may take it

@@ -1,6 +1,26 @@
 """The default features: a long memory of MAP, and where the other vitals are heading.
 
-They were chosen by cross-validation by patient. docs/forecaster.md lists what else was tried.
+They were chosen by cross-validation by patient. docs/methods/forecaster.md lists what else was tried.
+
+Means are exponential with half-life ``<h>``, pass over missing minutes, and forget what is older than 2,048
+minutes. Most need one minute within about 20 half-lives. For levels, trends and unrest, MAP is cut off at 40
+and 110 mmHg. Low is at or under ``ceiling_mmhg``. With ``horizon_min`` at 30 or less, the columns of
+``features.recent`` join these.
+
+- ``map_level_<h>min``: mean of log MAP.
+- ``map_trend_<h>min``: that level, less the one at the next longer half-life.
+- ``map_deep_<h>min``, ``map_low_<h>min``, ``map_near_<h>min``, ``map_marginal_<h>min``: root of the share of
+  time softly under the ceiling -5, +0, +5 and +10 mmHg.
+- ``map_lowish_<h>min``: the same at +5 mmHg, three times softer.
+- ``map_jitter_<h>min``: log of the mean change from minute to minute, in mmHg. It needs two minutes in a row.
+- ``map_headroom_<h>min``: mean height above the ceiling, over (deviation + 2 mmHg).
+- ``map_measured_<h>min``: exponentially weighted count of minutes with a MAP.
+- ``map_episodes_<h>min``: root of the share of minutes that ended a span.
+- ``map_since_episode``, ``map_since_dip``, ``map_since_low``: log minutes since a span, since 9 low minutes
+  in 10, and since one.
+- ``map_low_run``: log length of the present run of low minutes.
+- ``<signal>_level``, ``<signal>_change``, ``<signal>_drift``: the mean at a half-life of 20 minutes; that at
+  3 less that at 20; that at 20 less that at 180. They need a minute within the hour.
 """
 
 from collections.abc import Sequence

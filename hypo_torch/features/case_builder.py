@@ -1,4 +1,9 @@
-"""From stays to their rows: the cases that a task finds, and their features."""
+"""From stays to their rows: the cases that a task finds, and their features.
+
+The labels of the tasks on MAP, the baseline's MAP and the ``Batched`` feature sets are worked out on the
+device, for batches of stays of like length with their shifted copies, and only at the times that are kept. A
+batch is sized from a GPU's free memory, and halved if that runs out. Other sets take one stay at a time.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,4 +1,17 @@
-"""Nonlinear measures of one vital's recent course."""
+"""Nonlinear measures of one vital's recent course.
+
+The default 240 values describe a window, and are too few to establish an attractor.
+
+- ``<signal>_chaos_delay_s``: the first minimum of the mutual information; at most a twentieth of the window.
+- ``<signal>_chaos_fnn_dimension``: by false nearest neighbours; 10 means 10 or more.
+- ``<signal>_chaos_correlation_dimension``, ``<signal>_chaos_min_embedding``: the mean slope of the
+  correlation sums from the knee on, and the knee. They are lower bounds if the slopes do not saturate.
+- ``<signal>_chaos_lyapunov``: the largest Lyapunov exponent at that delay and dimension, in nats a minute.
+- ``<signal>_chaos_approximate_entropy``, ``<signal>_chaos_sample_entropy``: of 2 samples within 0.2
+  deviations.
+- ``<signal>_chaos_dfa``: the exponent of detrended fluctuation analysis. It needs 58 samples.
+- ``<signal>_chaos_higuchi``: Higuchi's dimension, with steps of up to 10 samples.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""What the cases table says of the patient."""
+"""What the cases table says of the patient.
+
+``columns`` chooses them. Give only what is known before T0. The defaults are Ghaffari's:
+
+- ``age``, ``gender``, ``weight``: in years, as 0 or 1, and in kg.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Exponential means: short and long memory of each vital and of low pressure."""
+"""Exponential means: short and long memory of each vital and of low pressure.
+
+The means pass over missing minutes, forget what is older than 1,024 minutes, and need one minute within about
+20 half-lives.
+
+- ``<signal>_ema_<half_life>min``: the mean in which a minute's weight halves every half-life.
+- ``below<level>_ema_<half_life>min``: the same mean of sigmoid((level - MAP) / ``softness_mmhg``).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

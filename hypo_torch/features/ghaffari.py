@@ -1,4 +1,15 @@
-"""Ghaffari's smoothed heart rate and pressures, and the MAP dropping regimes before T0."""
+"""Ghaffari's smoothed heart rate and pressures, and the MAP dropping regimes before T0.
+
+``<signal>`` is ``hr``, ``sbp``, ``dbp`` or ``map``. The fit sees only the ``window_min`` minutes before T0.
+The paper allows orders of 3 to 15 and gives none for trends; ours were not tuned. MAP is the record's own,
+where the paper takes (SBP + 2 DBP) / 3. The regimes need 60 minutes of it.
+
+- ``ppf_<signal>``: the latest value of the piecewise polynomial fit, within the last 10 minutes.
+- ``ppf_<signal>_mean``, ``ppf_<signal>_lowest``, ``ppf_<signal>_highest``: of the fit. These are ours.
+- ``mapdr_count``, ``mapdr_total_min``: the number of MAP dropping regimes, and their total length.
+- ``mapdr_depth_mmhg``: the furthest that one got below the ceiling; 0 with none.
+- ``mapdr_since_min``: time since the last one ended; with none, since the window's first MAP.
+"""
 
 from dataclasses import dataclass
 

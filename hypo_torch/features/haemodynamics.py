@@ -1,4 +1,33 @@
-"""The arterial pulse's shape and its swing with the breath, lately and against the hour before."""
+"""The arterial pulse's shape and its swing with the breath, lately and against the hour before.
+
+It needs an arterial waveform of 50 Hz or more, or the folder that ``hypo extract`` made of one. Each measure
+is worked out for every minute, from at least 5 pulses. Its column is the mean of the last ``window_min``
+minutes that have one. None depends on the pressure's level, so a shifted copy has its stay's values.
+
+- ``haemo_dpdt_max``: mean of each pulse's steepest rise, in mmHg/s.
+- ``haemo_systolic_s``: mean time from the onset to the end of systole.
+- ``haemo_systolic_area``: mean area above the diastolic pressure in that time, in mmHg s.
+- ``haemo_notched``: share of the pulses whose own dicrotic notch was found.
+- ``haemo_stroke_volume``: mean of systolic area x (1 + systolic time / diastolic time) over normal beats, in
+  mmHg s. This is the index of Kouchoukos and others (1970), without its constant and not by body size. It was
+  made for the aorta's pressure: compare it within a patient only.
+- ``haemo_ppv``: pulse pressure variation in percent, (highest - lowest) / their mean in each 7.5 s, as the
+  minute's lower median. It needs 4 even stretches of a minute's 8.
+- ``haemo_svv``: stroke volume variation, the same of the systolic area.
+- ``haemo_eadyn``: dynamic arterial elastance, the minute's PPV over its SVV, where both are 2% or more.
+- ``haemo_<measure>_change``: that column, less the mean of the ``reference_min`` minutes before its window.
+
+PPV, SVV and elastance mean nothing in an irregular rhythm, and are missing there. A stretch is even if its
+beats fill 80% of it, each is normal and has a shape, and no interval differs from the one before by over 10%.
+A minute of strong and weak pulses by turns has none either. After a rhythm turns irregular, the columns last
+until the even minutes have left the window.
+
+The swings are given whatever the breathing, though their bedside reading assumes controlled ventilation.
+Under 8 breaths a minute, or with few beats to a breath, they read low; noise and drift add to them. An area
+swings more than a pulse's height, so SVV is high and elastance low, and the thresholds of commercial monitors
+do not carry over. dP/dt and the area depend on the artery and the line's damping as well as on the heart. No
+column has been held against a measured stroke volume or a monitor's PPV.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

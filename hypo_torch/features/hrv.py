@@ -1,4 +1,17 @@
-"""Standard heart rate variability over the minutes before T0."""
+"""Standard heart rate variability over the minutes before T0.
+
+The measures are those of the Task Force of 1996. Every column needs 30 normal intervals.
+
+- ``hrv_mean_nn_ms``, ``hrv_sdnn_ms``: mean and sample deviation of the intervals.
+- ``hrv_rmssd_ms``: root mean square of successive differences.
+- ``hrv_nn50``, ``hrv_pnn50_percent``: the differences over 50 ms, and that count over one more than their
+  number.
+- ``hrv_vlf_ms2``, ``hrv_lf_ms2``, ``hrv_hf_ms2``: power between the ``band_edges_hz``. The usual edges need
+  1,213, 100 and 27 s.
+- ``hrv_total_ms2``, ``hrv_lf_hf``: power up to the last edge, and LF over HF. They need as long as LF.
+- ``hrv_sd1_ms``, ``hrv_sd2_ms``, ``hrv_sd1_sd2``: deviation of the Poincare plot across and along its
+  diagonal, and their ratio.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

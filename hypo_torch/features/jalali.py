@@ -1,4 +1,20 @@
-"""Jalali's criteria from heart rate and systolic pressure: circle, Poincare plot and response delay."""
+"""Jalali's criteria from heart rate and systolic pressure: circle, Poincare plot and response delay.
+
+``<signal>`` is hr or sbp. Each column needs a quarter of the window, or of its successive pairs.
+
+- ``circle_hr``, ``circle_sbp``: mean HR and mean SBP, with which a model can fit another centre.
+- ``circle_distance``: from that point to the paper's healthy centre, (83, 120). It mixes the two units, as
+  the paper's does.
+- ``<signal>_poincare_sd1``, ``<signal>_poincare_sd2``, ``<signal>_poincare_ratio``: the deviation of the
+  points (x[n], x[n+1]) across and along y = x, and the first over the second.
+- ``<signal>_poincare_deviation``: the RMS distance of those points from y = x, in percent of the mean. The
+  paper gives no formula. It depends on the step, so the paper's 15% does not carry over to one-minute means.
+- ``response_correlation``: the strongest correlation, in either sign, of changes in SBP with changes in HR 0
+  to 5 steps later. Changes are used because slow drifts correlate at every lag.
+- ``response_delay_s``: its lag, for which the paper gives no method. A parabola through the peak moves it by
+  up to half a step, so a negative value means that HR leads. A peak within 3 standard errors of zero gives
+  NaN. At one value a minute it describes slow coupling, not the baroreflex.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,19 @@
-"""Janghorbani's statistics of the vitals and of the haemodynamic series made from them."""
+"""Janghorbani's statistics of the vitals and of the haemodynamic series made from them.
+
+Names end in the step, as in ``hr_over_sbp_p10to50_1s``. A ``<statistic>`` is min, max, mean, variance (of a
+sample), skewness (NaN for a constant), the percentile p5, p10, p50, p90 or p95, or the range p5to10, p10to50,
+p50to90 or p90to95. Each needs a quarter of the window. A ``<pressure>`` is sbp, dbp or map: the paper says
+"arterial pressure", and its tables name both SBP and DBP. It does not mention gaps. Here a value stands for 5
+s, since a slow heart leaves seconds without a beat, and longer gaps are left out.
+
+- ``hr_<statistic>_<step>s``, ``<pressure>_<statistic>_<step>s``: the vitals.
+- ``hr_change_<statistic>_<step>s``: absolute difference of successive heart rates.
+- ``hr_times_<pressure>_<statistic>_<step>s``: rate-pressure product.
+- ``hr_over_<pressure>_<statistic>_<step>s``: shock index.
+- ``eco_<statistic>_<step>s``: estimated cardiac output, HR (SBP - DBP) / MAP.
+- ``<pressure>_slope_<statistic>_<step>s``, ``eco_slope_<statistic>_<step>s``: least-squares slope a minute,
+  of each 30 minutes that lie wholly in the window and have half of their values. They slide a step at a time.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise

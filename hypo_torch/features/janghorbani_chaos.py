@@ -1,4 +1,14 @@
-"""Janghorbani's three measures of the complexity of MAP."""
+"""Janghorbani's three measures of the complexity of MAP.
+
+MAP is embedded at the first minimum of its mutual information, but at most 240 s, so that 15 dimensions leave
+half of the window. Pairs within ``theiler_s`` are left out. Each column needs a quarter of the window. The
+paper assumes that the correlation dimension saturates. In real MAP it often does not, and the first two
+columns are then lower bounds.
+
+- ``map_min_embedding``: the embedding dimension at which the correlation dimension saturates.
+- ``map_correlation_dimension``: the mean correlation dimension from there on.
+- ``map_higuchi_dimension``: with steps up to ``kmax``, which the paper does not give.
+"""
 
 from dataclasses import dataclass
 

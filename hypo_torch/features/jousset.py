@@ -1,4 +1,17 @@
-"""Jousset's statistics of each vital over the last minutes, and earlier episodes."""
+"""Jousset's statistics of each vital over the last minutes, and earlier episodes.
+
+Missing minutes are left out. The paper names no scale for the MAD, form of kurtosis or weight function.
+
+- ``<signal>_mean_<window>min``, ``<signal>_median_<window>min``: from one minute on.
+- ``<signal>_sd_<window>min``: sample standard deviation.
+- ``<signal>_skewness_<window>min``, ``<signal>_kurtosis_<window>min``: as SciPy's defaults, so the kurtosis
+  is the excess. They need two different values.
+- ``<signal>_mad_<window>min``: median absolute deviation, unscaled.
+- ``<signal>_slope_<window>min``: per minute, by least squares reweighted six times with Tukey's bisquare at
+  4.685 deviations. It needs three minutes.
+- ``earlier_episode``: 1 if a span ended in the last ``episode_memory_min`` minutes, by default the 10 hours
+  that the Challenge's test records hold. A missing MAP counts as not low.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

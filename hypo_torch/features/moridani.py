@@ -1,4 +1,22 @@
-"""Moridani et al. (2015): linear and nonlinear heart rate variability of the half hour before T0."""
+"""Moridani et al. (2015): linear and nonlinear heart rate variability of the half hour before T0.
+
+The paper uses both segments of 2,000 intervals and half hours; here it is the last 2,000 within 30 minutes.
+It does not mention ectopic beats; here intervals that are not normal are missing, and no vector spans one.
+Every column needs 30 normal intervals, and the nonlinear ones 300 runs of three, which may overlap.
+
+- ``moridani_sdnn_ms``, ``moridani_rmssd_ms``, ``moridani_nn50``, ``moridani_pnn50_percent``: as in ``hrv``.
+  The paper defines SDNN over 24 hours; this is over the segment.
+- ``moridani_sd1_ms``, ``moridani_sd2_ms``, ``moridani_sd1_sd2``: as in ``hrv``, and as the paper defines
+  them. Its Table 4 seems to hold SD2 / SD1.
+- ``moridani_lf_ms2``, ``moridani_hf_ms2``, ``moridani_total_ms2``, ``moridani_lf_hf``: with the edges 0.05,
+  0.15 and 0.5 Hz, so LF needs 80 s. The paper names no estimator or range of total power.
+- ``moridani_delay``: the first minimum of mutual information, in beats, at most ``max_delay``.
+- ``moridani_embedding_dimension``: by false nearest neighbours at that delay, at most ``max_dim``.
+- ``moridani_correlation_dimension``: at that delay; a lower bound where it does not saturate.
+- ``moridani_approximate_entropy``: dimension 2, tolerance 0.2 deviations. The paper gives neither.
+- ``moridani_dfa_short``, ``moridani_dfa_long``: over every box size from 4 to 13 intervals, and 13 sizes from
+  13 to 300. The paper writes it for heart rate. They need half of the intervals normal, and the long one 900.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

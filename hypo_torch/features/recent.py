@@ -1,4 +1,24 @@
-"""MAP's last steps, lows and highs: what tells of the next few minutes."""
+"""MAP's last steps, lows and highs: what tells of the next few minutes.
+
+They read the last 240 minutes, with MAP cut off at 40 and 130 mmHg. Now is the latest MAP of the last 5
+minutes, and a column that uses it is missing without one. A step is the change of log MAP from one minute to
+the next.
+
+- ``map_recent_now``: log of now.
+- ``map_recent_measured``, ``map_recent_beginning``: log of the count of minutes with a MAP; exp(-count / 15).
+- ``map_recent_closeness<d>``: exp(-height of now above the ceiling / d), for 3 and 10 mmHg; 1 at or under it.
+- ``map_recent_change_<n>min``: log ratio of now to the MAP 1, 2, 3 and 5 minutes before the last.
+- ``map_recent_step_lag<n>``: each of the last 3 steps, cut off at 0.15 either way; 1 is the newest.
+- ``map_recent_low_<n>min``: log of the lowest MAP of the last 3, 5, 10, 20 and 60 minutes.
+- ``map_recent_high_<n>min``: log ratio of the highest of those minutes to now.
+- ``map_recent_unrest_<n>min``, ``map_recent_rise_<n>min``, ``map_recent_fall_<n>min``: root of the mean size,
+  the largest rise and the largest fall of the last 5, 15 and 60 steps.
+- ``map_recent_headroom_<n>min``: asinh of now's height above the ceiling, over (deviation of the last 5, 15
+  and 60 minutes + 1 mmHg).
+- ``map_recent_rank_<n>min``: share of the last 15, 60 and 240 minutes' MAPs that lie under now.
+- ``map_recent_dips_<n>min``: root of the number of times MAP went under the ceiling in the last 30 and 120
+  minutes.
+"""
 
 from functools import partial
 

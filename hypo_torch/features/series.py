@@ -1,4 +1,8 @@
-"""The trends themselves, for models that learn from a series."""
+"""The trends themselves, for models that learn from a series.
+
+- ``<signal>_lag<k>``: the value k steps before T0; 1 is the newest. At steps of 5 s or less, a value stands
+  for 5 s.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -33,6 +33,19 @@ def hrv(
 ) -> dict[str, Tensor]:
     """Time-domain, spectral and Poincare measures of the intervals between normal beats.
 
+    A natural cubic spline joins each unbroken run of intervals, and a straight line bridges each gap. Welch's
+    method then averages Hann segments that overlap by half or more. A segment is half the window, or 300 s if
+    that is shorter, and is left out if a third of it lies in gaps.
+
+    Bridged gaps carry no fast variation, so HF reads low where many beats were removed. Nothing above half
+    the heart rate can be seen, and the spline damps what lies just below. Total power leaves out what is
+    slower than a segment, so compare it only between windows of one length.
+
+    NeuroKit2 gives the same time-domain and Poincare measures. Its spectrum differs: it is scaled to a peak
+    of 1 unless ``normalize=False``, uses a quadratic spline, drops part of a bin at each band edge, and ends
+    total power at 0.5 Hz. Its segments are half the window at any length, and at some lengths miss the last
+    quarter.
+
     Args:
         rr_ms: ``(..., intervals)``. NaN pads a row or stands for a removed interval. Intervals outside 200
             to 3,000 ms are removed too. No difference is taken across a removed interval.

@@ -1,6 +1,12 @@
 """From training sets to learners: the search for columns, and then the classifier.
 
 A learner also learns from its set's copies, but is calibrated on the real cases alone.
+
+The networks of up to 32 folds train in one pass; fewer of a table with over 2 million cases, and half as many
+if the memory runs out. The SVM, the searches and a user's own models take their rows all at once: as many
+whole subjects as fit in 67 million values on a CPU, or in an eighth of a GPU's memory. A subclass of ``MLP``
+with its own fit or calibration is one of these, and ``trainer.precision`` and ``trainer.logger`` do not reach
+it. These caps follow the device, so a large cohort can give another model on another one.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -54,6 +54,19 @@ def correlation_dimension(
 ) -> CorrelationDimension:
     """Find the scaling region in 1 to ``max_dim`` dimensions, and the level at which its slope settles.
 
+    1. Pairs are counted within each radius. Those within ``theiler`` are close whatever the dynamics.
+    2. A radius is usable if it holds about 20 pairs or more and at most a quarter of all; the first three
+       with enough pairs are usable up to any share under 1. The scaling region is the 8 usable radii in a row
+       whose local slopes vary least for their size.
+    3. The slopes have saturated if four or more from the knee on lie within 10% of their mean, and that is
+       under 2 log10 of the number of samples, the most that they can resolve (Eckmann and Ruelle).
+
+    Noise never saturates, and nor do most windows of real pressure: use their values as features, and do not
+    report them as dimensions. Where values repeat, as whole mmHg do, radii lie halfway between steps. That
+    cannot restore the small scales: rounding the Henon map to about 20 values raises its 1.2 to about 1.7. A
+    series that repeats exactly has a dimension near 0. NeuroKit2 fits all radii in one dimension with no
+    Theiler window, and agrees under those settings.
+
     Args:
         x: ``(..., time)``; vectors with a missing sample are left out.
         delay: In samples, for all rows or for each.

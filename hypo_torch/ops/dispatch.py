@@ -2,6 +2,15 @@
 
 A family is a package with three modules that define the same functions: ``reference``, in torch, and the
 two of ``FUSED``. Its reference also has ``try_out(kernels, device)``, which calls each of them once.
+
+The families are ``peak_search``, ``smo`` and ``pairs``. Numba serves the CPU and Triton serves CUDA. If they
+cannot load, one warning gives the cause and the reference takes over. Numba compiles on first use, which
+takes about 8 s for ``peak_search``, and caches the result; where it cannot write, ``NUMBA_CACHE_DIR`` names a
+folder.
+
+SMO and the pair counts agree on all paths to the last bit, and the peak search to float32 rounding. The tests
+run the Triton kernels under ``TRITON_INTERPRET=1``, and compile them for sm_80 and sm_90. Above 16,384 cases,
+SMO on CUDA uses the reference.
 """
 
 import warnings

@@ -23,6 +23,9 @@ FALSE_GROWTH, FALSE_SIZE = 10.0, 2.0
 def mutual_information_delay(x: Tensor | ArrayLike, max_delay: int | None = None, bins: int = 16) -> Tensor:
     """The lag, in samples, of the first minimum of a series' mutual information with its own past.
 
+    Give maps such as Henon's a delay of 1: their information falls until only chance is left. A sine without
+    noise has a jagged curve, whose first minimum can come before the quarter period.
+
     Args:
         x: ``(..., time)``; pairs with a missing sample are left out.
         max_delay: The answer if the information is still falling there. By default a twentieth of the
@@ -79,6 +82,11 @@ def false_neighbours_dimension(
 
     It is the first whose share of false neighbours is within 1% of the lowest share. If no share is under
     10%, as in noise, it is ``max_dim``, to be read as "at least".
+
+    A neighbour is false if one more coordinate moves it over 10 times its distance, or beyond 2 standard
+    deviations (Kennel's two tests). In rounded values a distance counts as a third of a step at least, and a
+    series that seldom moves by more than a step can get a dimension of 1. The shares equal NeuroKit2's at the
+    same Theiler window; the rule for the dimension is ours.
 
     Args:
         x: ``(..., time)``; vectors with a missing sample are left out.

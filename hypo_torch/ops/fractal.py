@@ -23,6 +23,9 @@ LEAST_BOXES = 3
 def dfa(x: Tensor | ArrayLike, scales: Sequence[int] | None = None) -> Tensor:
     """The exponent of detrended fluctuation analysis: 0.5 for white noise, 1.5 for Brownian.
 
+    Boxes do not overlap. Those under about 16 samples bias the exponent upwards: white noise gives about 0.6
+    over 4 to 13. On complete series it equals antropy's, which gives a number where this gives NaN.
+
     Args:
         x: ``(..., time)``. Missing samples are cut out and the rest joined.
         scales: Box sizes in samples. By default from 4, by factors of 1.2, to a tenth of the known samples.

@@ -40,6 +40,10 @@ def svm_loo_accuracy(
     The SVM is scikit-learn's ``SVC(C=C, gamma=gamma)``: no class weights, no scaling, and one class
     against one where there are more than two. A ``ConvergenceWarning`` says if a fold was left unsolved.
 
+    A fold needs no refit if its case is clearly no support vector, or clearly misclassified. The others stop
+    once the held-out decision is twice the solver's remaining violation. That is a heuristic, so a rare fold
+    differs from scikit-learn's. Memory grows with the square of the cases, and not with the subsets.
+
     Args:
         features: ``(cases, columns)``, all finite. The work runs on their device.
         labels: Each case's class as a whole number or a boolean, ``(cases,)``.

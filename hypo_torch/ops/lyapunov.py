@@ -40,6 +40,10 @@ def lyapunov_exponent(
 ) -> Lyapunov:
     """How fast nearest neighbours part. Noise parts them too, so a positive value does not prove chaos.
 
+    The line is fitted from step 0 until the curve has come 60% of the way to the attractor's size, where
+    NeuroKit2 fits a fixed number of steps. A region of only two points is the sign of noise. Rounding lowers
+    the exponent.
+
     Args:
         x: ``(..., time)``; vectors with a missing sample are left out.
         delay: In samples, for all rows or for each.

@@ -22,6 +22,9 @@ def ppf(x: Tensor | ArrayLike, order: int, window: int, overlap: int, *, causal:
     fitted to the ``window + overlap`` samples that follow. A segment has a free start if it is the first
     or if the sample at its anchor is missing.
 
+    The paper's equation 15 takes a noise covariance and gives none, so this is ordinary least squares. The
+    free starts, the missing samples and ``causal`` are ours.
+
     Args:
         x: ``(..., time)``; NaN where missing.
         order: The polynomials' degree, from 1 to 15.

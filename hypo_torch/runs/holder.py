@@ -1,4 +1,9 @@
-"""One job at a time writes to a folder."""
+"""One job at a time writes to a folder.
+
+A second is refused at its start, even with ``overwrite=true``, and told the holder's command, process, host
+and Slurm job. The processes of one torchrun or Slurm job are one holder. The hold is a lock on
+``out/.holder``, which ends with its process, so a killed job does not block its rerun.
+"""
 
 import os
 import socket

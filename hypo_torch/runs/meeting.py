@@ -1,6 +1,10 @@
 """How the processes that torchrun or Slurm started find each other, and the line between them.
 
 Only short texts pass, so gloo serves on any device and nothing is pickled.
+
+They meet through ``torch.distributed`` itself: they exchange no gradients, and Lightning's launcher would
+give no reason when one fails early. Under Slurm only the tasks of the step count. They meet on its first
+node, unless ``MASTER_ADDR`` and ``MASTER_PORT`` name another address. Each takes one GPU of its node.
 """
 
 import os

@@ -49,6 +49,9 @@ def map_dropping_regimes(
     A minute is dropping if the smoothed MAP is at or below the ceiling, and lower than ``minutes`` before.
     A regime joins the spans of ``minutes`` minutes in which at least ``share`` are dropping.
 
+    Equation 36 does not say where in the window MAP is low; here it is at its end. A pressure that stays low
+    but level is an episode and, after its first half hour, no dropping regime.
+
     Args:
         map_mmhg: ``(..., minutes)``. NaN and values under 10 are missing. A minute is not dropping if it
             is missing, or if the one that it is compared with is.

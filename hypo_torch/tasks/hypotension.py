@@ -1,4 +1,9 @@
-"""What the tasks that warn of low MAP share: eligible times, labels and onsets, from one-minute MAP."""
+"""What the tasks that warn of low MAP share: eligible times, labels and onsets, from one-minute MAP.
+
+A time in ``data.cases`` need not be eligible, but needs a MAP in the hour before it. If its last minutes have
+none, the baseline takes the latest. Its missing label is computed from the hour after it: 1 if a span is
+seen, 0 if 70% of the hour has a MAP, and otherwise unknown.
+"""
 
 import math
 from abc import ABC, abstractmethod

@@ -1,5 +1,6 @@
 """What every feature set owes: no leak, no dependence on company, no fixed device, a config and a manual."""
 
+import inspect
 import re
 from dataclasses import asdict, replace
 
@@ -89,9 +90,10 @@ def test_a_record_is_told_what_it_lacks(needs, message):
 
 
 @every_set
-def test_the_manual_lists_every_column(name):
-    section = (CONF.parent / "docs/features.md").read_text().split(f"## `{name}`\n")[1].split("\n## ")[0]
-    first_cells = " ".join(line.split("|")[1] for line in section.splitlines() if line.startswith("|"))
-    patterns = [re.sub(r"<[^>]+>", r"[\\w.]+", entry) for entry in re.findall(r"`([^`]+)`", first_cells)]
+def test_its_module_describes_every_column(name):
+    heads = re.findall(r"^- (``.*?``):", inspect.getmodule(FEATURE_SETS[name]).__doc__, re.M | re.S)
+    patterns = [
+        re.sub(r"<[^>]+>", r"[\\w.]+", entry) for entry in re.findall(r"``([^`]+)``", " ".join(heads))
+    ]
     columns = FEATURE_SETS[name]()(STAY, torch.tensor([310]))
     assert [column for column in columns if not any(re.fullmatch(p, column) for p in patterns)] == []

@@ -1,4 +1,21 @@
-"""One series of beats for each frame, from all ECG leads and pulsatile channels."""
+"""One series of beats for each frame, from all ECG leads and pulsatile channels.
+
+1. Every 6 s, the pulses vote for their delay from the clean R peaks, between -0.44 and 0.88 s. With no clean
+   ECG it is 0.14 s. A perfectly steady rhythm fits delays a beat apart, and the one nearest that is taken.
+2. ECG leads come first, in the file's order, then arterial lines, then other pulsatile channels. A later
+   channel fills holes. It also overrules beats that it does not show, where it is better and the earlier one
+   is not good.
+3. Where two ECG shapes alternate, a peak with no pulse within 0.38 s of a beat that has one is a T wave or a
+   pacing spike. Pulseless bigeminy coupled closer than that is lost too.
+4. A run of very narrow peaks, each over 0.25 s before the next arterial pulse, yields to the pulses as pacing
+   spikes. So does an R wave as narrow as a spike.
+5. The pulses of a line with no heartbeat are no beats, on any channel.
+6. A beat takes the pressures and shape of its own pulse, from the first arterial line that has them.
+
+Without good pulses, an ECG that counts T waves or spikes is not corrected. Two leads can place an R peak a
+little apart, and a switch between them is not flagged. Several leads, and channels out of step, are tested on
+simulated signals only.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,23 @@
-"""Whether an arterial line shows the patient's pressure in each second, and if not, why."""
+"""Whether an arterial line shows the patient's pressure in each second, and if not, why.
+
+Two seconds on each side of a fault go with it, and a minute needs six live seconds. Of several lines, each
+second takes the first that is live. ``records.csv`` counts the others as ``left_out_<cause>_s``:
+
+- ``flush``: it reaches over 280 mmHg; or its mean is 30 mmHg and half a pulse above those around it; or it
+  stands over 150 with no heartbeat, as in a blood draw.
+- ``zeroing``: it reaches under 10 mmHg, or stands under 20 with no heartbeat, as when open to the air.
+- ``clipping``: 8% of the samples of three seconds lie exactly at a top level that recurs, or 15% at a bottom
+  one.
+- ``flat``: its samples are all the same.
+- ``noise``: it swings by 25 mmHg or more, with no heartbeat.
+- ``pulseless``: it swings by less, with no heartbeat.
+
+There are three signs of a heartbeat. The first is the share of the slope's power that recurs after each of 13
+R peaks; half is proof alone, down to a pulse of 1.5 mmHg. The second is the slope's skewness, and the third
+its autocorrelation at periods of 0.24 to 2.6 s. Short of proof, they are summed. A pulse under 8 mmHg must
+keep time with the ECG or, with none, be clearly skewed. A small, symmetric ripple that ignores the ECG is a
+pump, and gives no heart rate. A pump that rises as sharply as a heart is taken for one.
+"""
 
 import math
 from enum import IntEnum

@@ -1,4 +1,25 @@
-"""Which pulses are the patient's, and which come from the line."""
+"""Which pulses are the patient's, and which come from the line.
+
+The rise time is the pulse pressure over the steepest smoothed slope, so it is about 0.1 s even for a step. A
+pulse is unusable after any of these:
+
+- Flush or zeroing. It or a pulse beside it has DBP under 10 mmHg or SBP over 280; or its mean lies in the top
+  quarter of its height, or 40 mmHg below its start.
+- A dead line. Its pulse pressure is under 6 mmHg or 12% of its mean, unless it is a weak beat among stronger
+  ones; or it lasts under 0.18 s or over 3 s.
+- Damping. Most of the 11 pulses around it are narrow and slow: under 28% of the mean with a rise over 0.142
+  s, or under 38% with one over 0.165 s.
+- Clipping. It reaches a level at which two of those 11 are flat, and which the five before or the five after
+  never pass. Flat is 0.03 s at the top or 12% of the beat at the bottom.
+- Motion. Most of the 25 around it rise for over 0.13 s, with peaks and feet that move by over 20% of their
+  height. Uneven beats are spared: they rise 1.8 times as steeply as they fall, or take turns.
+- A jump. Its mean is over 30% from the median of the 11 around it.
+
+Low pressure with a sharp upstroke stays usable, down to 45/30 mmHg in the tests. A damped line that passes
+gives too low an SBP. A true pulse that is narrow and slow, as in severe aortic stenosis, is taken for
+damping. A diastole that is exactly level is taken for clipping, and so is part of a narrow train in coarse
+steps.
+"""
 
 import math
 from typing import NamedTuple

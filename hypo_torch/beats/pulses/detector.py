@@ -71,7 +71,7 @@ def detect_pulses_mht(abp: Tensor | ArrayLike, fs: float, *, map_from: str = "me
     """Find the pulses of an arterial pressure with Ghaffari's modified Hilbert transform (BPMHT).
 
     It takes and returns what :func:`detect_pulses` does, and measures and judges each pulse by the same
-    rules. docs/paper-detectors.md lists each departure from the paper.
+    rules. ``beats.pulses.mht`` lists each departure from the paper.
 
     Example:
         >>> seconds = torch.arange(1250) / 125

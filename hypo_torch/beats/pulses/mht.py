@@ -1,6 +1,19 @@
 """Ghaffari's modified Hilbert transform on arterial pressure (BPMHT), with the paper's equation numbers.
 
-docs/paper-detectors.md lists each departure from the paper.
+Equations 3 to 10 mark the top of each systolic wave. From the upstroke on, both pulse detectors share their
+code and their rules for noise and artefacts, since a threshold that adapts finds peaks in any noise. The
+paper gives no setting for pressure. The departures of ``beats.qrs.mht`` hold, but for these:
+
+- The band is 0.5 to 8 Hz, with a window of 2 s. One from 1.5 Hz gives false pulses at slow rates, and one up
+  to 5 Hz loses fast pulses.
+- No frame is turned, as a pressure has one polarity.
+- Alpha is 0.5, since pulses fill much of a segment. At 1, weak beats in simulated bigeminy are lost.
+- The local search is for the steepest rise in the 250 ms before a maximum, as a pulse is timed by its foot.
+- A maximum whose slope is under 5% of the median of the nine around it is dropped: the filter rings beside a
+  step.
+
+It is tested on simulated pulses from 25 to 200 a minute, and loses most at 250. A balloon pump's wave can
+count as a pulse: a simulated pump on every beat doubles the rate.
 """
 
 import math

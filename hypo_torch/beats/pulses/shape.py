@@ -1,4 +1,22 @@
-"""The shape of arterial pulses: how steeply each rises, and how long and large its systole is."""
+"""The shape of arterial pulses: how steeply each rises, and how long and large its systole is.
+
+A signal of 200 Hz or more is thinned to between 100 and 150 Hz. dP/dt is the steepest rise over about 16 ms,
+within 0.18 s of the onset.
+
+The expected systole is 0.3 s times the root of the frame's median period. The notch is the sharpest upward
+bend in the 0.2 s from 80% of that time, and before 70% of the period. It must lie 2% of the pulse pressure
+under the line between the pressures 40 ms before and after it. If over 60% of a frame's pulses have a notch
+within 30 ms of the median time, systole ends at their own, and for the others at that median. Otherwise it
+ends at the expected time.
+
+A pulse has no shape if it peaks after its systole, as with a balloon pump, or if its steepest slope would
+make its whole height in under 30 ms, as when a catheter whips. If over 10% of a frame's pulses do so, none
+has a shape. A pump whose wave is low or late, mild ringing and mild damping all pass, and bend the measures.
+
+On closed-form pulses, the tests hold dP/dt within 3.5%, the area within 2.5%, and the systolic time within a
+sample and 5 ms. The rules were chosen while looking at the 2014 Challenge's records, and no notches marked by
+clinicians have tested them.
+"""
 
 import math
 from typing import NamedTuple

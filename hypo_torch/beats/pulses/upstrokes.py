@@ -1,4 +1,16 @@
-"""The upstrokes of a pulsatile signal, found by FFT Hilbert transform and thresholding, after Ghaffari."""
+"""The upstrokes of a pulsatile signal, found by FFT Hilbert transform and thresholding, after Ghaffari.
+
+1. One FFT pair gives the slope of the smoothed signal at about 32 Hz. An upstroke is a peak of that slope
+   that is the highest within 0.16 s, and at least 15% of the usual one nearby.
+2. Second waves go. A balloon pump's comes within 0.4 s of a rise, starts over 35% of the way up it, and
+   recurs every second to fourth rise. A dicrotic wave comes within 0.5 s and has under half the slope.
+3. Noise goes. Pulses must correlate with their neighbours at 0.85 or more, and so must most of the 25 around
+   them. Their outline must not travel over 4.5 times its height, as that of hum does.
+
+Times do not depend on unit or offset, so plethysmograms give them too. With a balloon pump on every second to
+fourth beat, some pulses are missed, and SBP may be the pump's peak. Noise below about 3 Hz can give false
+times. At 110 a minute or more, a weak early pulse can be taken for a dicrotic wave.
+"""
 
 import math
 from typing import NamedTuple

@@ -2,6 +2,18 @@
 
 Unlike the paper's detector, it has no exponential stages and one set of settings for all records. The
 envelope's peaks are judged by small networks (``learned``) or by rules (``hilbert``).
+
+1. Neighbouring samples are summed down to 120 to 240 Hz, and the band from 2 to 33 Hz gives the envelope.
+2. Each of its peaks is measured against the local level of beats, and in five wavelets from 4 to 42 Hz.
+3. A network of 1,600 weights judges each by those measures, and those of two neighbours on each side.
+4. One of 12,700 judges again where the odds are under 20 to 1. It also sees the candidate's shape, its
+   likeness to the minute's usual beat, and the rhythm around it.
+5. Each beat is placed on the largest deflection of the original samples within 60 ms.
+
+In heavy noise, and where a lead barely shows the complexes, it misses beats more often than it invents them.
+A large ventricular spike can draw its beat's mark on to itself. Another device or size of batch can round
+differently, which decides a candidate whose odds are even to six digits. Input that is not a writable float32
+or float64 array or tensor is first copied whole.
 """
 
 import math

@@ -1,6 +1,19 @@
 """Ghaffari's modified Hilbert transform (MHT), with the paper's names and equation numbers.
 
-docs/paper-detectors.md lists each departure from the paper.
+It departs from the paper, which tuned its settings for each record, in these ways:
+
+- The band-pass (3) is not specified. Ours is 6 to 22 Hz, with a Hamming window of 0.3 s.
+- R peaks are assumed upward. Each frame is turned so that its skewness is positive.
+- The attenuation (4, 5) depends on the unit. Lambda is 1, on a signal of unit power.
+- The gains K2 and K3 (6, 7) cancel, and the maximum is the frame's, not the record's.
+- The threshold (8) has alpha 2 in segments of 3 s. Its rise above 1 is at least 0.4 of the frame's median, so
+  that an empty segment stays empty.
+- The sliding maximum is 500 ms, centred. The ratio test (9, 10) has tau 0.45, on all intervals at once.
+- The last rule rejects RR <= mean + 3.5 deviations, which is nearly every beat. Ours rejects RR < mean - 3.5.
+- Both rules reject only a peak under half the median of the nine around it, or premature beats go too.
+
+Gaps are bridged by straight lines, and each beat is placed on the largest deflection within 80 ms. It is
+tested from 25 to 220 beats a minute, and loses beats at 250.
 """
 
 import math

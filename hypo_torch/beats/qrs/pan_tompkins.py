@@ -1,6 +1,23 @@
 """Moridani's front end: an LMS mains canceller, then the QRS detector of Pan and Tompkins (1985).
 
-docs/paper-detectors.md lists each departure from the papers.
+Moridani cites a variable step for the canceller and gives no values. Ours is fixed, for a notch 1 Hz wide,
+and its output is scaled to undo the slight gain that LMS has away from the notch. The detector departs from
+that of 1985 in these ways:
+
+- Its band-pass of 5 to 15 Hz is a FIR filter at any rate. That, the derivative and the integration are
+  centred.
+- In place of the refractory period, a peak must be the highest within 200 ms on both sides.
+- In place of learning for 2 s, a running median of the highest peak in every 2 s gives the first guess.
+- A peak always weighs 1/8 in the levels, and counts as two typical beats at most, so that an artefact does
+  not blind the detector.
+- The mean interval is one exponential mean of weight 1/8. A last interval outside 92 to 116% of it is
+  irregular.
+- Search-back finds at most one beat in each interval, and only once the next has come.
+- Three passes over all peaks at once replace the loop over beats. They can differ from it in a long run of
+  doubtful peaks: where small beats are the only lesser peaks, they raise the noise level and hide one
+  another.
+
+Gaps, the placing of beats and the range of rates are as for ``beats.qrs.mht``.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""How many samples to read and to work on at once."""
+"""How many samples to read and to work on at once.
+
+``memory_mb`` is by default 512 MB on a CPU, which gains nothing from more. On a GPU it is an eighth of the
+free memory, up to 8,000 MB, and chunks take up to half as much of the host's. A chunk, the frames that are
+read together, gets half of it at 20 bytes a sample. A tile, the frames of one channel that go through a
+detector together, gets the other half at 80. On a CPU a chunk holds at most 3.2 million samples.
+"""
 
 import math
 

@@ -1,4 +1,13 @@
-"""Work through a cohort's waveforms chunk by chunk, while a thread reads the next one."""
+"""Work through a cohort's waveforms chunk by chunk, while a thread reads the next one.
+
+Only the channels in use and the frames that hold signal are read, so a gap of days costs nothing.
+Neighbouring records share a chunk if their channels have the same kinds and rates. On CUDA it is read into
+pinned memory. On a CPU, beats are the same to the bit whatever the borders of chunks.
+
+If the memory runs out, chunks and tiles are halved, down to one frame, and double again after 32 chunks. If
+not even one fits, or a disk fails, the record is reported, and the next run tries it again. After any other
+error in a shared chunk, each of its records is tried alone. A fault of the GPU stops the command.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence

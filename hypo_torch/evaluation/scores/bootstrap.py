@@ -1,4 +1,10 @@
-"""The bootstrap over subjects, all resamples at once: weights times each subject's sums."""
+"""The bootstrap over subjects, all resamples at once: weights times each subject's sums.
+
+There are 1,000 resamples up to 25,000 cases, and fewer for more, down to 200 from 125,000. ``seed`` fixes
+them on any device. A resample reads its rates off the thresholds that were tried for the cohort, which are
+coarser away from the cohort's own. AUROC and AUPRC are exact, but a resample keeps at most 512 levels of
+risk, which moves no bound on the 60 training stays by over 0.0003.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

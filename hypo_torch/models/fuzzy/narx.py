@@ -1,4 +1,10 @@
-"""Jalali's model of normal heart rate, from earlier heart rate and systolic pressure."""
+"""Jalali's model of normal heart rate, from earlier heart rate and systolic pressure.
+
+An ANFIS predicts HR from HR 1 to 9 steps back and SBP 3 to 8 steps back, the paper's order [9 6 3]. Least
+squares gives its conclusions, and Adam moves its bells. The paper does not say what the error is divided by.
+Here it is the RMS error one step ahead over the deviation of the case's HR; NaN for a flat HR, or under 30
+whole steps.
+"""
 
 import torch
 from torch import Tensor

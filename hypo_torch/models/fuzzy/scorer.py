@@ -1,4 +1,18 @@
-"""Jalali's fuzzy scoring of four criteria as healthy, high risk or patient."""
+"""Jalali's fuzzy scoring of four criteria as healthy, high risk or patient.
+
+The paper only draws its memberships. Here they are Gaussian bells, and a higher value always means more ill.
+A criterion that says little gets a large width, and so votes for high risk. One that is missing, was constant
+in training or known for one class only abstains.
+
+Thresholds and widths are fitted one criterion at a time, by squared error. They start from the paper's (15%
+of Poincare deviation, a delay of 0.021 s, an error of 0.25) and half the gap between its groups' means, moved
+to within the training quartiles. The circle's is not printed, and starts at the median. A model's error on
+its own cases is too low, so they are fitted on errors from models that left out the case's subject.
+
+``predictions.csv`` gains each criterion, each ``<criterion>_<category>``, each ``<category>_sum``, and the
+``category`` with the largest sum: ``healthy``, ``high_risk``, ``patient``, or ``unknown`` if all abstain. The
+risk comes from the patient sum less the healthy sum, not from the category.
+"""
 
 import math
 from itertools import count, takewhile

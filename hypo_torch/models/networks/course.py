@@ -1,4 +1,10 @@
-"""How long networks train, when they are checked, and what the checks say."""
+"""How long networks train, when they are checked, and what the checks say.
+
+A fit is checked ten times, or every 500 steps if that is more often. The held-out loss is that of 4,096 of
+the fold's training rows, each scored by the member that left out its subject, so the fold's test subjects
+play no part. Each check stores a checkpoint in the cache. A network that diverges is named and left out of
+its ensemble; if a fold has none left, the run stops.
+"""
 
 import math
 from typing import NamedTuple

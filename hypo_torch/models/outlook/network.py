@@ -2,6 +2,10 @@
 
 A label is 1 under every ceiling from some lowest one on. So the distribution of that one number gives the
 risk under any ceiling, and the risk cannot fall as the ceiling rises.
+
+It is three logistics around the present MAP, given the span, share and horizon. In training every row is
+asked a question drawn at random, and three in ten show MAP alone. Thresholds and the baseline's calibration
+are fitted on a grid of definitions, from risks of held-out subjects, and interpolated.
 """
 
 from typing import NamedTuple

@@ -20,6 +20,8 @@ class GeneticSelector(Selector):
 
     `Selector` describes the other settings and the results.
 
+    The grid point's gene and ``patience`` are ours too.
+
     Args:
         population: Chromosomes in a generation.
         generations: The most generations, the first, random one included.

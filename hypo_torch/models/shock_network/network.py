@@ -1,4 +1,15 @@
-"""Ghaffari's network of Gaussian kernels, from smoothed vitals and demographics to the risk of shock."""
+"""Ghaffari's network of Gaussian kernels, from smoothed vitals and demographics to the risk of shock.
+
+The paper gives no formula for a kernel, nor for how they combine. Here each is a Gaussian, and they add with
+weights as in equation 32, with no interaction. Centres and widths start from Table 7 and are learned slowly.
+Its age and gender kernels lie outside their ranges, so age starts at 20, 55 and 90 years, 17.5 wide, and
+gender at 1, 0.5 wide. The risk is calibrated on held-out subjects, where the paper normalises it for each
+record. A Gaussian fades, so the risk can fall again at extreme values.
+
+``shock_risk_map.png`` shows the risk over each pair of vitals, with the other inputs at their average effect.
+Its line bounds the region classed as AHE, which need not lie at one half. Cells with no training case are
+hatched.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

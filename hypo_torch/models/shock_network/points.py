@@ -1,4 +1,16 @@
-"""A points table in the manner of Hasdai's: each factor's band gives points, and their total a class."""
+"""A points table in the manner of Hasdai's: each factor's band gives points, and their total a class.
+
+Copy one into ``model.points``, and the saved model keeps it. These numbers are made up, to show the form:
+
+    factors:  # Any columns. A value on an edge is in the upper band.
+      ppf_hr: {edges: [100], points: [0, 10]}
+      ppf_sbp: {edges: [80, 100], points: [200, 100, 0]}
+    critical_above: 10
+    ahe_above: 110
+
+The total, ``shock_points``, decides the class. Labels only fit the rising curve from total to risk, so that
+risk is of your task's event, not Hasdai's probability of cardiogenic shock.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -18,6 +18,10 @@ def correlation_sums(
 ) -> Tensor:
     """The share of pairs of delay vectors whose Euclidean distance is below each radius.
 
+    Time grows with the square of the length, and memory only with the length. All paths give the same counts.
+    They work in float64, which is slow on some cards; on a CPU, whole numbers run in float32 where that
+    rounds no squared distance. NeuroKit2 counts the same pairs as ``theiler=0``.
+
     Args:
         x: ``(..., time)``. Vectors with a NaN or infinite sample are left out of counts and totals.
         delay: Samples between a vector's coordinates: one number, or an int tensor ``(...)``.
@@ -57,6 +61,8 @@ def approximate_entropy(x: Tensor | ArrayLike, dim: int = 2, tolerance: float = 
     A constant row gives 0, and one with fewer than two whole vectors of ``dim + 1`` samples NaN.
     In a row with gaps only those whole vectors take part, and it gives NaN if no two of them match.
 
+    It reads low when vectors are few. antropy's ``tolerance`` is in the signal's unit; the defaults agree.
+
     >>> round(approximate_entropy([0, 0, 1, 1] * 100, dim=1).item(), 2)
     0.69
     """
@@ -81,6 +87,9 @@ def sample_entropy(x: Tensor | ArrayLike, dim: int = 2, tolerance: float = 0.2) 
 
     Matches are those of :func:`approximate_entropy`, without a vector's match to itself. Only whole
     vectors of ``dim + 1`` samples take part. A constant row gives 0, and one with no match NaN.
+
+    Under 5,000 samples, antropy takes a difference equal to the radius for no match, so a constant gives NaN
+    there; and no match gives infinity.
 
     >>> sample_entropy([0, 0, 1, 1] * 100).item()
     0.0

@@ -1,4 +1,15 @@
-"""A record's vitals, each from whichever of its channels is live at the time."""
+"""A record's vitals, each from whichever of its channels is live at the time.
+
+A channel is live where it has a plausible reading in the same minute, less than its usual interval away.
+
+A bare ``MAP`` can be a ventilator's or a cuff's, so over the whole record its values must bear it out. It is
+left out, with a reason, in these cases:
+
+- It lies a median 10 mmHg from a line that comes earlier or stands equal, as ``MAP1`` and ``MAP2`` do.
+- It lies below DBP.
+- With no DBP, it stays under 35 mmHg (25 if its unit says mmHg) and under half of any SBP.
+- It comes only with a cuff's readings that have no mean of their own.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

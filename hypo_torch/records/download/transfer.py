@@ -1,4 +1,14 @@
-"""Files over HTTP, through stalls and dropped connections."""
+"""Files over HTTP, through stalls and dropped connections.
+
+A stall, a dropped connection and status 408, 429 or 5xx are retried from the last byte kept, or from the
+start if the server ignores ``Range``. Status 429 or a time-out halves the connections, and until one is left
+uses up no retry. ``Retry-After`` is kept to, up to a minute, and each calm minute brings a connection back.
+
+A file is ``.NAME.part`` until it is whole. With a wrong checksum or too many bytes, it is fetched again.
+Sizes are those that the server announces, so a file that was published too short arrives as it is. A missing
+file fails its record, unless it holds numerics or annotations that ``SHA256SUMS.txt`` does not list. A full
+disk stops the command, and nothing is ever written outside ``out``.
+"""
 
 import hashlib
 import re

@@ -1,4 +1,9 @@
-"""An EDF or BDF file to a record of waveforms and vitals."""
+"""An EDF or BDF file to a record of waveforms and vitals.
+
+A ``.rec`` file that is EDF inside is one too. Decimal commas and NUL padding in the header do no harm. The
+patient code of EDF+ is the subject, unless it is a placeholder such as ``X`` or ``0``. A file that was cut
+short is read as far as it goes. An EDF+D file with gaps is refused: export each stretch as a file.
+"""
 
 import re
 import warnings

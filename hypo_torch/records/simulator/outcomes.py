@@ -1,4 +1,12 @@
-"""What each task's cohort is made of: who its patients are, and the case that each one gives."""
+"""What each task's cohort is made of: who its patients are, and the case that each one gives.
+
+- ``ahe``: six in ten have an episode, most after a slow strain. Groups H1 and H2 differ only in name.
+- ``regime``: two in three have an episode, and the groups give a third to each class.
+- ``icu_need``: half are ill, with a blunted baroreflex, and heart rate and pressure off centre.
+- ``mortality``: beat-to-beat variability fades by 10 to 70% over the last hours, up to the record's end.
+
+The cases table has a row a patient, with an age, gender and weight drawn at random.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,16 @@
-"""Signs that a record's rows are not one patient's on one clock. Averaged, they would pass for a third."""
+"""Signs that a record's rows are not one patient's on one clock. Averaged, they would pass for a third.
+
+- Another column sorts them into series that overlap in time. The record is refused, with the column's name. A
+  name such as ``id`` or ``bed`` is enough; any other must also explain readings that clash or jump, or that
+  come in blocks with a steady clock each. Counters, carers and times are never asked.
+- Two readings of one pressure at one time lie over 10 mmHg apart. They are left out, with a reason. Where
+  most times have several readings the clock is coarse, and they are averaged if most times agree; if not,
+  only three or more are, with a reason.
+- They start again from an earlier time, at a pressure over 10 mmHg away. The overlap is left out, with a
+  reason.
+- They pass through an hour of the night twice, as when clocks go back. That hour is left out, with a reason.
+  Times with a zone have no such fault.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

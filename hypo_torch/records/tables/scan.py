@@ -2,6 +2,9 @@
 
 Its rows may come in any order. Those that are kept are dealt by record into files, and come back a few
 records at a time, so memory follows neither the table's size nor its order.
+
+A line with the wrong number of cells is lost, with a reason. Beside a key, only columns named like one are
+checked for overlapping series. It takes a billion rows of vitals, and 100 million in one record.
 """
 
 from collections.abc import Iterator

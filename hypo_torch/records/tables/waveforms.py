@@ -1,4 +1,10 @@
-"""A table with a row a sample of ECG or pressure, to one stay."""
+"""A table with a row a sample of ECG or pressure, to one stay.
+
+The rate, from 20 to 50,000 Hz, comes from a time column that is even but for gaps. With ``data.fs`` instead,
+each row is a sample: write a missing one as ``NaN`` or an empty cell, since a blank line is no row. A track
+of VitalDB needs no setting, though it gives only its first two times and its last. A column may fill only
+some rows, at a lower rate. The table must fit in memory once.
+"""
 
 import math
 from datetime import datetime

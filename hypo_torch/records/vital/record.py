@@ -1,4 +1,14 @@
-"""A Vital Recorder file to a record of waveforms and vitals."""
+"""A Vital Recorder file to a record of waveforms and vitals.
+
+Values are the vitaldb library's, with three departures. Holes of up to 20 ms between a waveform's packets are
+bridged, since they would cut most pulses. The filler in the gaps of a packed file is no value. Numerics
+stored as integers get their gain, which no real file here tests.
+
+A file that was cut is read as far as it goes, and one with a bad checksum is refused. Packets over 200 days
+from the rest, absurd rates, tracks that share a name and tracks of 32-bit integers, which the library
+misreads, are left out and named. A file may have 20 million packets. One at a time is held in memory, and
+each run walks every file's packets, which takes seconds for a long operation.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,4 +1,12 @@
-"""A waveform and its numerics as one record, so that a stay counts once."""
+"""A waveform and its numerics as one record, so that a stay counts once.
+
+The two are aligned by date and time, else by time of day, else they start together. Times in all outputs
+count from the earlier start. A cases table can use either name, and its times then count from the start of
+that half. If one half is unusable, the other is read.
+
+``NAMEn.csv`` or ``NAMEn.csv.gz`` is paired if it is MIMIC-IV's or VitalDB's, and needs the header beside it
+for its clock. If it breaks off, its rows are read up to the block that holds the break.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

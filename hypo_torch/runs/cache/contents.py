@@ -1,4 +1,19 @@
-"""Where the cache is, and what in it is ours. That is known by place and name, and no link is followed."""
+"""Where the cache is, and what in it is ours. That is known by place and name, and no link is followed.
+
+Each kind of entry is made again when something that went into it changes, our own code included:
+
+- ``tables``, a parsed table over 64 KiB: its path, size or time, or the ``data`` settings on reading.
+- ``stays``, a record's beats and readings: the same of any of its files, or the ``beats`` settings.
+- ``features``, the cases of about 13,000 hours of records: one of those, its rows in the cases table, the
+  task or the features.
+- ``baselines``, each fold's baseline and scaler: the cases, treatments, folds, ``seed``, ``decision`` or the
+  device.
+- ``selections``: the cases, treatments, folds, ``seed``, the device, ``selection`` or ``pca``.
+- ``models``: any of those, or the model's settings or precision. ``checkpoints`` are unfinished ones.
+
+There are also the ``simulated`` cohorts, and ``scratch`` of unfinished writes, which any pruning removes
+after a day. If the cache cannot be written, a run warns and goes on in memory, up to 1 GB of cases.
+"""
 
 import os
 import re

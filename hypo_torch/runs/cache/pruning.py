@@ -2,6 +2,10 @@
 
 A job holds a lease and marks each entry as it uses it. So all that a running job may still read or write is
 younger than the oldest lease, and pruning leaves that alone.
+
+The cache may then stay over its limit, and the output says by how much. An entry that cannot be removed is
+named, the others still go, and the status is 1. On a disk without locks, a killed job counts as running for
+seven days.
 """
 
 import math
