@@ -16,7 +16,7 @@ lint: .venv/.installed-test
 	$(BIN)/lint-imports
 
 docs: .venv/.installed-docs
-	PATH="$(CURDIR)/$(BIN):$$PATH" OMP_NUM_THREADS=1 mkdocs build --strict
+	PATH="$(CURDIR)/$(BIN):$$PATH" OMP_NUM_THREADS=1 NO_MKDOCS_2_WARNING=1 mkdocs build --strict
 
 wheel: .venv/.installed
 	.ci/wheel

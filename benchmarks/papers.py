@@ -1,4 +1,4 @@
-"""Run the five papers on $HYPO_DATA, and rewrite the table in docs/results.md.
+"""Run the five papers on $HYPO_DATA, and rewrite the table in docs/methods/papers.md.
 
     python -m benchmarks.papers [FOLDER [KEY=VALUE ...]]
 
@@ -19,7 +19,7 @@ from benchmarks.timing import data_folder
 from hypo_torch.cli.main import main as hypo
 from hypo_torch.files import write_atomically
 
-PAGE = Path(__file__).parents[1] / "docs/results.md"
+PAGE = Path(__file__).parents[1] / "docs/methods/papers.md"
 
 #: Each experiment's records, cases table and further keys.
 DATA = {

@@ -17,4 +17,4 @@ defaults:
 command: train
 pca: null            # Project the selected columns on this many principal components.
 paired_tests: false  # Write paired_tests.csv: each feature at label 0 against label 1, within subjects.
-comparisons: {}      # Variations scored beside the run. See docs/methods/README.md.
+comparisons: {}      # Variations scored beside the run. See docs/how-to/study.md.

@@ -1,16 +1,18 @@
-"""The manual's examples run, its commands are understood, and its links lead somewhere."""
+"""The manual's examples run, its commands are understood, and its reference is whole."""
 
+import json
 import re
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pytest
 import torch
 
 import hypo_torch
-from hypo_torch.cli.main import main
-from hypo_torch.records.simulator import ecg_wave, simulate_cohort
+from docs import hooks
+from hypo_torch.cli.main import COMMANDS, main
+from hypo_torch.config.compose import compose, dotted_keys, options
+from hypo_torch.records.simulator import simulate_cohort
 from tests import made_up
 
 ROOT = Path(__file__).parents[1]
@@ -36,9 +38,9 @@ def folder(tmp_path_factory):
     """What the examples take a user to have."""
     folder = tmp_path_factory.mktemp("user")
     simulate_cohort(folder / "records", patients=10, hours=3)
-    (folder / "other_records").symlink_to(folder / "records")
+    for name in ("operations", "stays", "other_stays"):
+        (folder / name).symlink_to(folder / "records")
     (folder / "cases.csv").write_bytes((folder / "records/.truth/cases.csv").read_bytes())
-    made_up.ward(1).to_csv(folder / "vitals.csv", index=False)
     return folder
 
 
@@ -46,11 +48,7 @@ def folder(tmp_path_factory):
 @pytest.mark.usefixtures("no_parts_left")
 def test_python_examples_run(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    rng = np.random.default_rng(0)
-    series = np.sin(0.3 * np.arange(600)) + rng.normal(0, 0.05, 600)
-    given = {"x": series, "map_mmhg": 80 + 5 * series, "intervals_s": 0.8 + series / 20, "m": 2}
-    given |= {"X": rng.normal(size=(24, 4)), "y": np.arange(24) % 2, "subjects": np.arange(24) // 2}
-    given["ecg"] = ecg_wave(np.arange(1.0, 20), 360, 21)
+    given = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
         exec(compile(block, str(page), "exec", dont_inherit=True), given)
     if "Lowest" in given:
@@ -59,11 +57,12 @@ def test_python_examples_run(page, folder, monkeypatch):
         assert given["Lowest"]()(made_up.stay(map=[70, 50, 90, 40]), torch.tensor([3]))["map_lowest"] == 50
 
 
-def test_the_readmes_commands_run_as_written(hypo, folder, monkeypatch):
+@pytest.mark.parametrize(("page", "count"), [("README.md", 2), ("docs/tutorial.md", 6)])
+def test_the_first_commands_run_as_written(hypo, folder, monkeypatch, page, count):
     monkeypatch.chdir(folder)
-    for command in (written := commands(ROOT / "README.md")):
-        hypo(*command)
-    assert len(written) >= 5
+    for command in (written := commands(ROOT / page)):
+        assert "Wrote runs/" in hypo(*command, "overwrite=true")
+    assert len(written) == count
 
 
 @pages_with(r"^hypo \w+")
@@ -79,8 +78,23 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_page_is_linked_and_every_export_described():
-    index = (ROOT / "README.md").read_text() + (ROOT / "docs/methods/README.md").read_text()
+def test_every_page_is_linked_and_every_export_named():
+    index = (ROOT / "README.md").read_text() + (ROOT / "docs/methods/papers.md").read_text()
     assert [page.name for page in PAGES[1:] if f"{page.name})" not in index] == []
-    api = (ROOT / "docs/api.md").read_text()
-    assert [name for name in hypo_torch.__all__ if not re.search(rf"[`.]{name}\b", api)] == []
+    api = (ROOT / "docs/reference/python.md").read_text()
+    assert [name for name in hypo_torch.__all__ if f"`{name}`" not in api] == []
+
+
+def test_the_site_lists_every_key():
+    listed = set(re.findall(r"^\| `([\w.]+)` \|", "\n".join(hooks.keys()), re.M))
+    configs = [compose(command) for command in COMMANDS]
+    for group in ("task", "features", "selection", "model"):
+        configs += [compose("train", [f"{group}={option}"]) for option in options(group)]
+    keys = {key for config in configs for key in dotted_keys(config) if "." in key or not options(key)}
+    assert {key for key in keys - listed if not key.startswith("task.groups.")} == set()
+
+
+def test_the_manual_stays_short():
+    cells = json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"]
+    texts = [*(page.read_text() for page in PAGES), *("".join(cell["source"]) for cell in cells)]
+    assert sum(len(text.split()) for text in texts) <= 14_000

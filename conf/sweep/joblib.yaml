@@ -1,5 +1,5 @@
 # @package _global_
-# Jobs side by side on this machine. See docs/sweeps.md.
+# Jobs side by side on this machine. See docs/how-to/sweeps.md.
 defaults:
   - override /hydra/launcher: joblib
 

@@ -1,5 +1,5 @@
 # @package _global_
-# Search the model's settings for the best out-of-fold AUROC. See docs/sweeps.md.
+# Search the model's settings for the best out-of-fold AUROC. See docs/how-to/sweeps.md.
 defaults:
   - override /hydra/sweeper: optuna
 

@@ -1,5 +1,5 @@
 # @package _global_
-# A Slurm job array, through submitit. See docs/sweeps.md.
+# A Slurm job array, through submitit. See docs/how-to/sweeps.md.
 defaults:
   - override /hydra/launcher: submitit_slurm
 

@@ -229,7 +229,7 @@ def test_shares_hold_every_record_once_and_are_even(sizes, processes):
 
 
 def test_a_search_on_two_nodes_by_the_docs_torchrun_line_equals_one_process(hypo, ward, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/clusters.md").read_text().replace("\\\n", " ")
+    page = (Path(__file__).parents[2] / "docs/how-to/cluster.md").read_text().replace("\\\n", " ")
     [line] = re.findall(r"^torchrun (.* -m hypo_torch) train", page, re.M)
     for theirs, ours in {"per-node=4": "per-node=1", "node0": "127.0.0.1", "29500": free_port()}.items():
         assert theirs in line

@@ -22,7 +22,8 @@ def fit_summary(fits: Sequence[FitNotes]) -> dict[str, Any]:
 
 def fit_remarks(fit: FitNotes) -> Iterator[str]:
     if fit.cases_used < fit.cases:
-        yield f"Note: the model learned from {fit.cases_used:,} of {fit.cases:,} cases and copies."
+        why = ", before its training ended" if fit.losses else ""
+        yield f"Note: the model learned from {fit.cases_used:,} of {fit.cases:,} cases and copies{why}."
     if fit.selection_cases_used is not None:
         yield f"Note: its columns were selected on {fit.selection_cases_used:,} cases."
 
