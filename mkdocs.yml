@@ -11,6 +11,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+extra_css: [site.css]
 markdown_extensions: [attr_list, pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
 
 plugins:

@@ -3,12 +3,12 @@ defaults:
   - data: default
   - _self_
 
-out: runs/${command}-${now:%Y%m%d-%H%M%S}
+out: runs/${command}-${now:%Y%m%d-%H%M%S}  # The run's folder.
 overwrite: false  # Replace a finished run in `out`.
 device: auto      # auto, cpu or cuda.
 cache: null       # The cache folder. null is $XDG_CACHE_HOME/hypo_torch, or ~/.cache/hypo_torch.
 memory_mb: null   # What signals may take in each process while beats are found. null follows the device.
-seed: 0
+seed: 0           # Draws folds, weights and resamples.
 report: true      # Write report.html in train, evaluate and predict runs.
 stand_in: null    # Words that say what the labels really are, where they only stand in for the outcome.
 

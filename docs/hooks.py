@@ -16,6 +16,16 @@ DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
 CONF = ROOT / "conf"
 
+#: What exports return or derive from.
+_TYPES = (
+    "beats.pulses.detector.Pulses",
+    "bedside.monitor.Forecast",
+    "models.selection.selector.Selector",
+    "ops.dimension.CorrelationDimension",
+    "ops.lyapunov.Lyapunov",
+    "tasks.dropping.Regimes",
+)
+_FIRST_CONFIGS = [CONF / f"{name}.yaml" for name in ("common", "data/default", "train", "trainer/default")]
 _LINK = re.compile(r"(!?)\[([^\]]+)\]\((?!http|#)([^)#]+)(#[^)]*)?\)")
 _KEY = re.compile(r"( *)(\w[\w.]*): *(.*?)(?: +# (.*))?")
 
@@ -57,9 +67,11 @@ def _dotted(path: Path) -> str:
 
 
 def api() -> Iterator[str]:
-    yield "## Every export\n"
-    for name in sorted(hypo_torch.__all__, key=str.lower):
-        yield f"::: hypo_torch.{name}\n    options: {{heading_level: 3, show_root_full_path: false}}\n"
+    exports = sorted(hypo_torch.__all__, key=str.lower)
+    for title, names in (("Every export", exports), ("Their types", _TYPES)):
+        yield f"## {title}\n"
+        for name in names:
+            yield f"::: hypo_torch.{name}\n    options: {{heading_level: 3, show_root_full_path: false}}\n"
 
 
 def details() -> Iterator[str]:
@@ -70,7 +82,7 @@ def details() -> Iterator[str]:
 
 
 def keys() -> Iterator[str]:
-    for path in sorted(CONF.glob("*.yaml")) + sorted(CONF.glob("*/*.yaml")):
+    for path in dict.fromkeys(_FIRST_CONFIGS + sorted(CONF.glob("*.yaml")) + sorted(CONF.glob("*/*.yaml"))):
         group, text = path.parent.name, path.read_text()
         title = path.stem if path.parent == CONF else f"{group}={path.stem}"
         yield f"\n## {title} {{#{_dotted(path)}}}\n"

@@ -27,7 +27,7 @@ Place = str | os.PathLike[str]
 Root: TypeAlias = Place | pd.DataFrame
 
 
-def extract(root: Root, *, out: Place | None = None, **settings: Any) -> Run:
+def extract(root: Root | None, *, out: Place | None = None, **settings: Any) -> Run:
     """Write each record's beats, signal quality and trends, as ``hypo extract`` does.
 
     The arguments are those of :func:`train`.
