@@ -23,6 +23,7 @@ _TYPES = (
     "models.selection.selector.Selector",
     "ops.dimension.CorrelationDimension",
     "ops.lyapunov.Lyapunov",
+    "ops.surrogates.SurrogateTest",
     "tasks.dropping.Regimes",
 )
 _FIRST_CONFIGS = [CONF / f"{name}.yaml" for name in ("common", "data/default", "train", "trainer/default")]
