@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import hypo_torch
+from hypo_torch.config.compose import CONF
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
-CONF = ROOT / "conf"
 
 #: What exports return or derive from.
 _TYPES = (
@@ -58,7 +58,8 @@ def _place(text: str, target: Path, anchor: str) -> str | None:
         return f"{DOCS}/reference/keys.md#{_dotted(target)}"
     if target.suffix != ".py":
         return None
-    if (name := text.strip("`")) in hypo_torch.__all__ and target.parent.name != "features":
+    name = text.strip("`")
+    if name in hypo_torch.__all__ and getattr(hypo_torch, name).__module__ == _dotted(target):
         return f"{DOCS}/reference/python.md#hypo_torch.{name}"
     return f"{DOCS}/reference/details.md#{_dotted(target)}"
 

@@ -82,7 +82,7 @@ def _read_key(path: Path, settings: ReadSettings) -> list[Case]:
 
 def _cases(frame: pd.DataFrame, settings: ReadSettings) -> list[Case]:
     found = {
-        "record": required_key(frame, "record", settings, "case"),
+        "record": required_key(frame, "record", settings, "Add a row for each case.", row_is="case"),
         "subject": key_column(frame, "subject", settings),
         **{key: find_column(frame, [key]) for key in ("label", "group")},
     }

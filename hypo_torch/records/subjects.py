@@ -26,7 +26,7 @@ def read_subjects(source: Source, settings: ReadSettings) -> SubjectRows:
     as_text = replace(settings, columns={**settings.columns, "record": "fold"})
     frame = read_named_table(source, as_text, "data.subjects", "a subject column")
     with naming_table(source):
-        subject = required_key(frame, "subject", settings, "patient")
+        subject = required_key(frame, "subject", settings, "Add a row for each patient.")
     frame = frame.set_index(subject)
     if (fold := find_column(frame, ["fold"])) is None:
         return SubjectRows(None, frame)

@@ -37,7 +37,9 @@ def read_treatments(source: Source, settings: ReadSettings) -> TreatmentRows:
     """Other columns, such as the drug, are passed over. A bad cell raises."""
     frame = read_named_table(source, settings, "data.treatments", "the columns record and time_s")
     with naming_table(source):
-        record = required_key(frame, "record", settings, "treatment, or leave the table out")
+        record = required_key(
+            frame, "record", settings, "Add a row for each treatment, or leave the table out."
+        )
         times = _times(frame, settings)
     return TreatmentRows(times, {str(name): own for name, own in frame.groupby(record).indices.items()})
 

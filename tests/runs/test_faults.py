@@ -190,7 +190,7 @@ def test_a_full_cache_stops_a_table_too_large_for_memory_and_stays_sound(hypo, w
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", full_at_the_shards)
         patch.setattr(cases, "UNSTORED_BYTES", 1000)
-        assert "No space left on device. The cases are too many" in hypo(*command, fails=True)
+        assert "No space left on device. The table of cases is too large" in hypo(*command, fails=True)
     assert not list(filter(Path.is_file, (tmp_path / "run.cache").glob("v1/features/**/*")))
     assert "damaged" not in hypo(*command)
 

@@ -42,3 +42,8 @@ def test_a_shift_neither_fills_a_gap_nor_makes_one():
     np.testing.assert_array_equal(stay.shifted(-8).minutes["map"], [np.nan, 10, 62, 241, np.nan])
     assert stay.shifted(3).minutes["hr"].tolist() == [60] * 5
     assert Stay("a", "a", 60, beats(np.arange(50.0), map=8.0)).shifted(3).minutes["map"].isnan().all()
+
+
+def test_a_shifted_line_stops_at_the_edge_of_the_plausible():
+    line = {"time_s": torch.arange(60.0).double(), "map": torch.full((60,), 22.0)}
+    assert Stay("a", "a", 60.0, line=line).shifted(-15).minutes["map"].tolist() == [10]

@@ -10,8 +10,6 @@ from hypo_torch.features.table import Timeline
 from hypo_torch.models.outlook.network import QUANTILES
 from hypo_torch.tasks.hypotension import Hypotension
 
-#: The columns of the quantiles of the mean MAP over the horizon.
-
 
 def has_outlook(predictions: pd.DataFrame) -> bool:
     return set(QUANTILES) <= set(predictions.columns)

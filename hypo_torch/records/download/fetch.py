@@ -14,8 +14,6 @@ from hypo_torch.records.download.transfer import NotFoundError, UnavailableError
 from hypo_torch.records.wfdb.header import Header, read_header
 from hypo_torch.records.wfdb.signal_line import NOTHING
 
-#: In a header, a gap or a signal without a file.
-
 
 def is_edf(record: str) -> bool:
     """Such an entry of ``RECORDS`` is the file itself, header and signals in one."""

@@ -70,8 +70,10 @@ def key_column(frame: pd.DataFrame, part: str, settings: ReadSettings) -> str | 
     return find_column(frame, (*filter(None, [settings.columns.get(part)]), *spellings))
 
 
-def required_key(frame: pd.DataFrame, part: str, settings: ReadSettings, row_is: str) -> str:
-    """:func:`key_column`, in a table that needs rows, each of which names its ``part``."""
+def required_key(
+    frame: pd.DataFrame, part: str, settings: ReadSettings, if_empty: str, row_is: str = "row"
+) -> str:
+    """:func:`key_column`, in a table whose every row names its ``part``. ``if_empty`` is a remedy."""
     whose = "patient's" if part == "subject" else "record's"
     if (key := key_column(frame, part, settings)) is None:
         raise HypoError(
@@ -79,13 +81,8 @@ def required_key(frame: pd.DataFrame, part: str, settings: ReadSettings, row_is:
             f"Add one with each {whose} name, as in records.csv."
         )
     if frame.empty:
-        raise HypoError(f"the table has no rows.\nAdd a row for each {row_is}.")
-    refuse_cells(
-        frame[key],
-        (frame[key] == "").to_numpy(bool),
-        f"a {whose} name",
-        row_is="case" if row_is == "case" else "row",
-    )
+        raise HypoError(f"the table has no rows.\n{if_empty}")
+    refuse_cells(frame[key], (frame[key] == "").to_numpy(bool), f"a {whose} name", row_is)
     return key
 
 

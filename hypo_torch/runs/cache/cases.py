@@ -111,7 +111,8 @@ class CachedCases:
         self._unstored_bytes += sum(array.nbytes for array in arrays.values())
         if self._cache.failure and self._unstored_bytes > UNSTORED_BYTES:
             raise WriteError(
-                f"{first_line(self._cache.failure)}. The cases are too many to do without the cache.\n"
+                f"{first_line(self._cache.failure)}. "
+                "The table of cases is too large to do without the cache.\n"
                 "Free some space, as with hypo cache max_gb=N, or set cache=FOLDER. Finished work is kept."
             )
         return _unpack(key, entry)

@@ -167,9 +167,12 @@ def test_a_bad_setting_is_named(setting):
         GeneticSelector(**setting).fit(*noise(10, 3))
 
 
-@pytest.mark.parametrize("groups", [[0] * 10, [0, 1]])
-def test_unusable_groups_are_refused(groups):
-    with pytest.raises(HypoError, match=r"groups (must|has shape)"):
+@pytest.mark.parametrize(
+    ("groups", "cause"),
+    [([0] * 10, "groups must be two or more"), ([0, 1], r"groups has shape \(2,\) for 10 rows")],
+)
+def test_unusable_groups_are_refused(groups, cause):
+    with pytest.raises(HypoError, match=cause):
         ForwardSelector().fit(*noise(10, 3), groups=groups)
 
 
